@@ -1,0 +1,204 @@
+"""The one definition of the settings. Validation, the sample file and docs/settings.md all come from it."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from dpxpres import shipped, units
+from dpxpres.formats.yaml_file import Value
+
+SEQUENCE_EVENTS = ("split", "handed_over", "held", "deleted")
+EVENTS = (*SEQUENCE_EVENTS, "run_started", "run_finished", "package_ingested", "deposit_finished")
+HOOK_SECONDS = 60
+
+# Takes the value as written and the folder where relative paths start. Raises ValueError with the cure.
+Parser = Callable[[Value, Path], object]
+
+
+@dataclass(frozen=True)
+class Hook:
+    event: str
+    command: tuple[str, ...]
+    timeout: float = HOOK_SECONDS
+
+
+@dataclass(frozen=True)
+class Definition:
+    parse: Parser
+    default: str  # As a user would write it. Empty: `parse` supplies it.
+    meaning: str
+    example: str = ""  # For the sample file, where the default is empty.
+    shown_default: str = ""
+    old_variable: str = ""  # From the BFI's scripts.
+
+
+def cpu_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _text(value: Value) -> str:
+    if not isinstance(value, str) or "\0" in value:
+        raise ValueError("give a single value")
+    return value.strip()
+
+
+def _choice(*choices: str) -> Parser:
+    def parse(value: Value, _base: Path) -> str:
+        if (choice := _text(value).lower()) not in choices:
+            raise ValueError(f"choose from {', '.join(choices)}")
+        return choice
+
+    return parse
+
+
+def _path(value: Value, base: Path) -> Path | None:
+    written = _text(value)
+    if re.match(r"[A-Za-z]:\\|\\\\", written):
+        raise ValueError("that is a Windows path; give the path as this machine mounts it")
+    return Path(os.path.normpath(base / os.path.expanduser(written))) if written else None
+
+
+def _policy(name: str) -> Parser:
+    return lambda value, base: _path(value, base) or shipped.policy(name)
+
+
+def _size(value: Value, _base: Path) -> int:
+    if (size := units.parse_size(_text(value))) < 1:
+        raise ValueError("give a size above zero")
+    return size
+
+
+def _seconds(value: Value, _base: Path) -> float:
+    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", _text(value)):
+        raise ValueError("give a number of seconds")
+    return float(_text(value))
+
+
+def _jobs(value: Value, _base: Path) -> int:
+    if not _text(value):
+        return max(1, cpu_count() // 16)
+    if not re.fullmatch(r"0*[1-9][0-9]{0,3}", _text(value)):
+        raise ValueError("give a whole number from 1 up")
+    return int(_text(value))
+
+
+def _scheduler(value: Value, _base: Path) -> str | None:
+    if (address := _text(value)).lower() in ("", "local"):
+        return None
+    if not re.fullmatch(r"(tcp|tls)://\S+:[0-9]{1,5}", address):
+        raise ValueError("write tcp://HOST:PORT, tls://HOST:PORT or local")
+    return address
+
+
+def _hooks(value: Value, base: Path) -> tuple[Hook, ...]:
+    if not value:
+        return ()
+    if not isinstance(value, dict):
+        raise ValueError("in the settings file, write each event below `hooks:` as `held: [program, argument]`")
+    hooks = []
+    for event, given in value.items():
+        if event.lower() not in EVENTS:
+            raise ValueError(f"`{event}` is no event; choose from {', '.join(EVENTS)}")
+        several = given if isinstance(given, list) and not any(isinstance(one, str) for one in given) else [given]
+        hooks += [_hook(event.lower(), one, base) for one in several]
+    return tuple(hooks)
+
+
+def _hook(event: str, given: Value, base: Path) -> Hook:
+    parts = given if isinstance(given, dict) else {"command": given}
+    command = parts.get("command")
+    if set(parts) - {"command", "timeout"}:
+        raise ValueError(f"a hook for `{event}` takes only `command` and `timeout`")
+    if not command or not isinstance(command, list) or not all(isinstance(word, str) for word in command):
+        raise ValueError(f"no shell is run, so write the command for `{event}` as a list: [program, argument]")
+    return Hook(event, tuple(map(str, command)), _seconds(parts.get("timeout", str(HOOK_SECONDS)), base))
+
+
+def _setting(parse: Parser, default: str, meaning: str, **more: str) -> Any:
+    return field(metadata={"definition": Definition(parse, default, meaning, **more)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    root: Path | None
+    file: Path | None  # The settings file that was read.
+    origins: Mapping[str, str]  # Where each value came from.
+
+    engine: str = _setting(
+        _choice("auto", "rawcooked", "builtin"),
+        "auto",
+        "What encodes FFV1: `rawcooked`, `builtin`, or `auto`, which takes RAWcooked when it is installed "
+        "and able to carry the folder, and the built-in engine otherwise.",
+    )
+    tar_tool: str = _setting(_choice("builtin", "7z"), "builtin", "What writes TAR files: `builtin` or `7z`.")
+    ingest_dir: Path = _setting(_path, "autoingest", "Where finished files are handed over.")
+    ingest_log: Path = _setting(
+        _path, "encoding/script_logs/global.log", "The ingest system's log.", old_variable="GLOBAL_LOG"
+    )
+    checksum_dir: Path = _setting(
+        _path, "checksums", "Where whole-file `.md5` sidecars and PREMIS files go.", old_variable="MD5_PATH"
+    )
+    lock_dir: Path = _setting(_path, "locks", "Lock files for the crontab's `flock`.")
+    settle_seconds: float = _setting(
+        _seconds, "600", "How long a folder must have been unchanged before it is assessed. 0 means no wait."
+    )
+    stall_seconds: float = _setting(
+        _seconds,
+        "900",
+        "How long an encoder may go with no CPU use, I/O or output before it is stopped. 0 means no limit.",
+    )
+    max_output: int = _setting(_size, "1048560MiB", "The largest file that ingest takes.")
+    split_rgb: int = _setting(_size, "1395864370KiB", "The largest piece of an RGB scan under 4K.")
+    split_other: int = _setting(_size, "1073741823KiB", "The largest piece of a luma, 4K or TAR sequence.")
+    jobs: int = _setting(
+        _jobs,
+        "",
+        "Sequences at once. The CPUs are shared out between them.",
+        example="2",
+        shown_default="one per 16 CPUs",
+    )
+    dpx_policy: Path = _setting(
+        _policy("dpx.xml"),
+        "",
+        "The MediaConch policy for frames. A scan that fails it goes to TAR.",
+        example="policies/dpx.xml",
+        shown_default="shipped",
+        old_variable="POLICY_DPX",
+    )
+    mkv_policy: Path = _setting(
+        _policy("mkv.xml"),
+        "",
+        "The MediaConch policy for Matroska files.",
+        example="policies/mkv.xml",
+        shown_default="shipped",
+        old_variable="POLICY_RAWCOOK",
+    )
+    access_dir: Path | None = _setting(
+        _path, "", "Where each MKV's viewing copy goes. Unset, none is made.", example="access"
+    )
+    conversion_policy: Path = _setting(
+        _policy("conversion.yaml"),
+        "",
+        "The policies for `convert` and for viewing copies.",
+        example="policies/conversion.yaml",
+        shown_default="shipped",
+    )
+    scheduler: str | None = _setting(
+        _scheduler,
+        "local",
+        "Where the work runs: `local`, or a Dask scheduler as `tcp://HOST:PORT` or `tls://HOST:PORT`.",
+    )
+    hooks: tuple[Hook, ...] = _setting(
+        _hooks,
+        "",
+        "Commands to run on events, each as a list of arguments, with the event as JSON on standard input. "
+        f"Events: {', '.join(f'`{event}`' for event in EVENTS)}.",
+        example="\n  held: [mail, -s, dpxpres held a sequence, root]"
+        "\n  split: {command: [/usr/local/bin/update-catalogue], timeout: 300}",
+    )
+
+
+DEFINITIONS: dict[str, Definition] = {f.name: f.metadata["definition"] for f in fields(Settings) if f.metadata}

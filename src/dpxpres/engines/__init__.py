@@ -1,0 +1,1 @@
+"""Pack a folder into one file, verify it and restore it. `interface` says how."""

@@ -1,0 +1,96 @@
+"""What every engine offers: say whether it can carry a folder, pack it, and read the result back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+from dpxpres.errors import VerificationError, some_of
+from dpxpres.progress import Advance, unwatched
+from dpxpres.sequence.inventory import Inventory, is_junk
+from dpxpres.storage import Storage
+
+
+@dataclass(frozen=True)
+class Source:
+    """A folder to pack, and the operator's decisions about it. Names in an output start with `folder.name`."""
+
+    folder: Path  # Absolute.
+    inventory: Inventory  # Exactly these files are packed.
+    accept_gaps: bool = False
+    fps: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    output: Path  # A new file, alone in a private folder that the caller removes whatever happens.
+    storage: Storage
+    threads: int
+    log: Callable[[str], None]  # Takes one line for the sequence's own log.
+    advance: Advance = unwatched  # Amounts add up to the inventory's size over the whole job, check included.
+
+
+@dataclass(frozen=True)
+class Packed:
+    """An output that is fsynced, and whose bytes were read back and rebuilt every file of the source."""
+
+    size: int
+    md5: str  # Of the whole output, as read back.
+    source_md5s: Mapping[str, str]  # By path inside the folder, as dpxpres read them from the source.
+    versions: Mapping[str, str]  # Of the programs and libraries that wrote it.
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The files that an output holds. A TAR's manifest of its own members is not one of them."""
+
+    md5s: Mapping[str, str] = field(repr=False)  # By name as stored: the folder's name, "/", the path inside it.
+    size: int  # Of those files together, where they were rebuilt; otherwise 0.
+    warnings: tuple[str, ...] = ()
+    proved: bool = True  # False where the output holds no hashes to compare the rebuilt files with.
+
+
+class Engine(Protocol):
+    name: str
+    suffix: str
+
+    def obstacle(self, source: Source) -> str | None:
+        """Why this engine cannot carry the folder, as a phrase, or None. Reads at most a few headers."""
+
+    def pack(self, job: Job) -> Packed:
+        """Write, sync, read back and compare.
+
+        Raises UnsupportedError when another engine should be tried, ToolError when a program gave no
+        verdict, SourceChangedError, VerificationError, FormatError or OSError.
+        """
+
+
+class Reader(Protocol):
+    """Reads one kind of output, whichever engine or program wrote it."""
+
+    def listing(self, file: Path) -> Contents:
+        """The names and hashes that the file states, without decoding anything."""
+
+    def verify(self, file: Path, advance: Advance = unwatched) -> Contents:
+        """Rebuild every file in memory and compare it with its stored hash. Amounts add up to the file's size."""
+
+    def restore(self, file: Path, into: Path, storage: Storage, advance: Advance = unwatched) -> Contents:
+        """Verify, writing each file under its stored name in `into`, an empty folder, and nowhere else."""
+
+
+def require_same_files(file: Path, contents: Contents, source_md5s: Mapping[str, str]) -> None:
+    """Raise unless `file` holds exactly the source's files, by path inside the folder and MD5."""
+    tops = {name.partition("/")[0] for name in contents.md5s}
+    inside_one_folder = len(tops) == 1 and all("/" in name for name in contents.md5s)
+    held = {name.partition("/")[2] if inside_one_folder else name: md5 for name, md5 in contents.md5s.items()}
+    found = [
+        f"{path} differs" if path in held else f"{path} is missing from it"
+        for path, md5 in source_md5s.items()
+        if held.get(path) != md5
+    ]
+    found += [f"{path} is not in the source" for path in held if path not in source_md5s and not is_junk(path)]
+    if found:
+        raise VerificationError(f"{file} does not match its source: {some_of(found)}.")

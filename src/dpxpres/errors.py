@@ -1,0 +1,101 @@
+"""The errors that an operator may see. Each carries its exit code and, where there is one, its cure."""
+
+import errno
+import os
+import re
+from collections.abc import Sequence
+
+
+class DpxpresError(Exception):
+    """`problem` names the file and the cause; `cure` says what to do. Both are whole sentences."""
+
+    exit_code = 1
+
+    def __init__(self, problem: str, cure: str = "") -> None:
+        super().__init__(problem, cure)
+        self.problem = problem
+        self.cure = cure
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.cure}".strip()
+
+
+class UsageError(DpxpresError):
+    """The command line, the settings or the tree is wrong."""
+
+    exit_code = 2
+
+
+class BusyError(DpxpresError):
+    """Another run holds the lock."""
+
+    exit_code = 75
+
+
+class FormatError(DpxpresError):
+    """A file is not what its format says it should be."""
+
+
+class VerificationError(DpxpresError):
+    """Bytes read back differ from the bytes that they should rebuild."""
+
+
+class SourceChangedError(DpxpresError):
+    """A source folder no longer matches its inventory."""
+
+
+class UnsupportedError(DpxpresError):
+    """An engine cannot carry this folder. Another engine may."""
+
+
+class ToolError(DpxpresError):
+    """An outside program is missing, too old, crashed, hung or gave no answer: no verdict on the file."""
+
+
+class StorageError(DpxpresError):
+    """The file system cannot do what was asked."""
+
+
+_CURES = {
+    errno.ENOSPC: "Free some space there and run again.",
+    errno.EDQUOT: "Raise the quota or free some space there and run again.",
+    errno.EACCES: "Give the user that runs dpxpres access to it.",
+    errno.EPERM: "Give the user that runs dpxpres access to it.",
+    errno.EROFS: "Mount the volume for writing and run again.",
+    errno.EIO: "Check the disk or the network mount and run again.",
+    errno.ESTALE: "Mount the volume again.",
+    errno.ENOENT: "Check the path, and that its volume is mounted.",
+    errno.EEXIST: "Nothing is ever overwritten: move the existing one away first.",
+    errno.EXDEV: "Both folders must be on one file system.",
+    errno.ENAMETOOLONG: "Give it a shorter name.",
+    errno.ENOLCK: "Mount the volume with locking turned on.",
+}
+
+
+def explain(error: DpxpresError | OSError) -> DpxpresError:
+    """Give an operating-system error the same shape as ours: file, cause and cure."""
+    if isinstance(error, DpxpresError):
+        return error
+    paths = [os.fsdecode(p) for p in (error.filename, error.filename2) if p and not isinstance(p, int)]
+    cause = error.strerror or str(error)
+    problem = f"{' -> '.join(paths)}: {cause}." if paths else f"{cause}."
+    return StorageError(problem, _CURES.get(error.errno or 0, ""))
+
+
+def some_of(items: Sequence[str], most: int = 10, separator: str = ", ") -> str:
+    """List the first few of what may be thousands."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return separator.join(items[:most]) + rest
+
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Escape control characters and undecodable bytes, so that a name cannot forge a line or break XML."""
+
+    def escape(match: re.Match[str]) -> str:
+        code = ord(match[0])
+        return f"\\x{code - 0xDC00:02x}" if 0xDC80 <= code <= 0xDCFF else ascii(match[0])[1:-1]
+
+    return _UNPRINTABLE.sub(escape, text)

@@ -1,0 +1,27 @@
+"""Tasks as threads of this process: the heavy work is in C libraries and outside programs."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+from dpxpres.config.definition import cpu_count
+from dpxpres.execution.interface import Item, Outcome, Result, Task, attempt
+
+
+class LocalExecutor:
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+
+    def run(self, task: Task[Item, Result], items: Sequence[Item]) -> Iterator[Outcome[Item, Result]]:
+        at_once = max(1, min(self._jobs, len(items)))
+        threads = -(-cpu_count() // at_once)
+        if at_once == 1:
+            for item in items:
+                yield Outcome(item, attempt(task, item, threads))
+            return
+        pool = ThreadPoolExecutor(at_once)
+        try:
+            futures = {pool.submit(attempt, task, item, threads): item for item in items}
+            for future in as_completed(futures):
+                yield Outcome(futures[future], future.result())
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,109 @@
+"""MD5 manifests: ours, and those that vendors' tools and editors write."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from dpxpres.formats import text
+
+_MD5 = r"(?P<md5>[0-9a-fA-F]{32})"
+_LINE_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_MD5} - (?P<path>.+) - \d{{4}}-\d\d-\d\d\s*",  # Whole-file sidecars.
+        rf"\s*(?P<escaped>\\)?{_MD5}(?: \*|  | |\t)(?P<path>.+)",  # md5sum, md5deep, BagIt.
+        rf"\s*MD5 ?\((?P<path>.+)\) ?= ?{_MD5}\s*",  # BSD md5, openssl.
+        rf'\s*"?MD5"?[\s,;]+"?{_MD5}"?[\s,;]+"?(?P<path>.+?)"?\s*',  # PowerShell's Get-FileHash.
+        rf'\s*"?{_MD5}"?\s*[,;]\s*"?(?P<path>.+?)"?[\s,;]*',  # Spreadsheets, either way round.
+        rf'\s*"?(?P<path>.+?)"?[\s,;]+"?{_MD5}"?[\s,;]*',
+    )
+]
+_ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r"}
+_UNESCAPES = {escaped: plain for plain, escaped in _ESCAPES.items()}
+
+
+class Line(NamedTuple):
+    number: int
+    md5: str  # Lower case.
+    path: str  # As written; `Matcher` finds the file that it means.
+
+
+@dataclass(frozen=True)
+class Manifest:
+    lines: tuple[Line, ...]
+    unreadable: tuple[tuple[int, str], ...]  # Number and text of lines that are no entry, comment or blank.
+
+
+def parse(data: bytes, origin: Path | str) -> Manifest:
+    lines, unreadable = [], []
+    for number, line in enumerate(text.decode(data, origin).split("\n"), 1):
+        if not line.strip(" \t,;\xa0") or line.lstrip().startswith(("#", ";")):
+            continue
+        match = next(filter(None, (form.fullmatch(line) for form in _LINE_FORMS)), None)
+        if match is None:
+            unreadable.append((number, line))
+            continue
+        path = match["path"]
+        if match.groupdict().get("escaped"):
+            path = re.sub(r"\\[\\nr]", lambda escape: _UNESCAPES[escape[0]], path)
+        lines.append(Line(number, match["md5"].lower(), path))
+    return Manifest(tuple(lines), tuple(unreadable))
+
+
+def render(md5s: Mapping[str, str]) -> bytes:
+    """As `md5sum` writes it, so that `md5sum -c` checks it."""
+    lines = []
+    for path, md5 in md5s.items():
+        escaped = re.sub(r"[\\\n\r]", lambda character: _ESCAPES[character[0]], path)
+        lines.append(("\\" if escaped != path else "") + f"{md5}  {escaped}\n")
+    return "".join(lines).encode("utf-8", "surrogateescape")
+
+
+def render_sidecar(md5: str, path: str, date: str) -> str:
+    """The whole-file checksum that ingest reads."""
+    return f"{md5} - {path} - {date}\n"
+
+
+def _composed(path: str) -> str:
+    return unicodedata.normalize("NFC", path)
+
+
+def _folded(path: str) -> str:
+    return _composed(path).casefold()
+
+
+class Matcher:
+    """Finds the file that a written path means, across slashes, Unicode forms, code pages and letter case."""
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._paths = set(paths)
+        self._indexes: dict[Callable[[str], str], dict[str, list[str]]] = {}
+
+    def find(self, written: str) -> str | None:
+        """The one path that fits, or None. A looser reading is tried only when no closer one fits."""
+        if written in self._paths:
+            return written
+        spellings = [tidy(reading) for reading in text.readings(written)]
+        for key in (str, _composed, _folded):
+            if fits := {path for spelling in spellings for path in self._index(key).get(key(spelling), ())}:
+                return fits.pop() if len(fits) == 1 else None
+        return None
+
+    def _index(self, key: Callable[[str], str]) -> dict[str, list[str]]:
+        if key not in self._indexes:
+            self._indexes[key] = defaultdict(list)
+            for path in self._paths:
+                self._indexes[key][key(path)].append(path)
+        return self._indexes[key]
+
+
+def tidy(written: str) -> str:
+    """A written path with forward slashes, and without `./` or the blanks that editors add."""
+    path = written.strip(" \t\xa0").replace("\\", "/")
+    while path.startswith("./"):
+        path = path[2:]
+    return path

@@ -1,0 +1,167 @@
+"""Every file in a folder, with enough about each to tell later whether it has changed."""
+
+import json
+import os
+import stat
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from dpxpres import stopping
+from dpxpres.errors import FormatError, SourceChangedError, some_of
+from dpxpres.storage import Storage, hashing, overlap
+
+VERSION = 1
+_BATCH = 256
+_JUNK_NAMES = (".ds_store", "thumbs.db")
+
+
+class Entry(NamedTuple):
+    path: str  # Relative to the folder, with "/".
+    size: int
+    mtime_ns: int
+    ctime_ns: int
+    md5: str | None = None
+
+
+def is_junk(path: str) -> bool:
+    """What Finder and Explorer drop into any folder that they show. Only these may be left out of an output."""
+    name = path.rpartition("/")[2]
+    return name.startswith("._") or name.lower() in _JUNK_NAMES
+
+
+@dataclass(frozen=True)
+class Inventory:
+    files: tuple[Entry, ...]  # Regular files, junk aside, sorted by path.
+    empty_folders: tuple[str, ...] = ()  # Folders that hold nothing, or only junk.
+    junk: tuple[str, ...] = ()
+    irregular: tuple[str, ...] = ()  # Links, devices, pipes and sockets: never followed or opened.
+
+    @cached_property
+    def size(self) -> int:
+        return sum(entry.size for entry in self.files)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Differs when any file is added, removed, renamed, written or touched."""
+        digest = hashing.new("md5")
+        for entry in self.files:
+            digest.update(os.fsencode(f"{entry.path}\0{entry.size} {entry.mtime_ns} {entry.ctime_ns}\0"))
+        digest.update(os.fsencode("\0".join((*self.empty_folders, "", *self.irregular))))
+        return digest.hexdigest()
+
+    def with_md5s(self, md5s: Mapping[str, str]) -> "Inventory":
+        files = tuple(entry._replace(md5=md5s[entry.path]) for entry in self.files)
+        return Inventory(files, self.empty_folders, self.junk, self.irregular)
+
+
+def take(folder: Path) -> Inventory:
+    """List `folder` without following links. A subfolder that cannot be read is an error, never a blank."""
+    names: list[str] = []
+    folders: list[str] = []
+    junk: list[str] = []
+    irregular: list[str] = []
+    pending = [""]
+    while pending:
+        prefix = pending.pop()
+        with os.scandir(os.path.join(folder, prefix)) as listing:
+            for child in listing:
+                path = prefix + child.name
+                if child.is_file(follow_symlinks=False):
+                    (junk if is_junk(child.name) else names).append(path)
+                elif child.is_dir(follow_symlinks=False):
+                    folders.append(path)
+                    pending.append(path + "/")
+                else:
+                    irregular.append(path)
+    names.sort()
+    occupied = {path.rpartition("/")[0] for group in (names, folders, irregular) for path in group}
+    empty = sorted(path for path in folders if path not in occupied)
+    return Inventory(tuple(_entries(folder, names)), tuple(empty), tuple(sorted(junk)), tuple(sorted(irregular)))
+
+
+def _entries(folder: Path, names: list[str]) -> Iterator[Entry]:
+    base = os.path.join(folder, "")
+
+    def look(start: int) -> list[Entry]:
+        stopping.check()
+        entries = []
+        for path in names[start : start + _BATCH]:
+            try:
+                status = os.lstat(base + path)
+            except FileNotFoundError:
+                status = None
+            if status is None or not stat.S_ISREG(status.st_mode):
+                raise SourceChangedError(f"{base}{path} changed while its folder was being listed.")
+            entries.append(Entry(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        return entries
+
+    for batch in overlap.in_batches(look, range(0, len(names), _BATCH), _BATCH):
+        yield from batch
+
+
+def changes(folder: Path, before: Inventory) -> list[str]:
+    """How `folder` differs from `before`, a phrase for each file. Junk comes and goes freely.
+
+    A file with new times but a recorded MD5 is read again, so that a `chmod` or a restored backup is no change.
+    """
+    now = take(folder)
+    known = {entry.path: entry for entry in before.files}
+    found = [f"{path} is a link or a special file" for path in now.irregular if path not in before.irregular]
+    touched = []
+    for entry in now.files:
+        old = known.pop(entry.path, None)
+        if old is None:
+            found.append(f"{entry.path} is new")
+        elif old[:4] != entry[:4]:
+            if old.md5 and old.size == entry.size:
+                touched.append(old)
+            else:
+                found.append(f"{entry.path} was changed")
+    if touched:
+        md5s = hashing.md5_files(folder, [entry.path for entry in touched])
+        found += [f"{entry.path} was changed" for entry in touched if md5s[entry.path] != entry.md5]
+    return found + [f"{path} is gone" for path in known]
+
+
+def require_unchanged(folder: Path, before: Inventory) -> None:
+    if found := changes(folder, before):
+        raise SourceChangedError(f"{folder} has changed since it was listed: {some_of(found)}.")
+
+
+def save(storage: Storage, path: Path, inventory: Inventory) -> None:
+    """JSON lines: a heading, then one array per file."""
+    heading = {
+        "version": VERSION,
+        "files": len(inventory.files),
+        "fingerprint": inventory.fingerprint,
+        "empty_folders": inventory.empty_folders,
+        "junk": inventory.junk,
+        "irregular": inventory.irregular,
+    }
+    quote = json.encoder.encode_basestring_ascii
+    with storage.atomic_file(path, replace=True) as file:
+        file.write(json.dumps(heading).encode() + b"\n")
+        for start in range(0, len(inventory.files), 4096):
+            lines = [
+                f"[{quote(name)},{size},{mtime},{ctime},{quote(md5) if md5 else 'null'}]\n"
+                for name, size, mtime, ctime, md5 in inventory.files[start : start + 4096]
+            ]
+            file.write("".join(lines).encode())
+
+
+def load(path: Path) -> Inventory:
+    try:
+        with open(path, "rb") as file:
+            heading = json.loads(file.readline())
+            if heading["version"] != VERSION:
+                raise FormatError(f"{path} was written by a newer dpxpres.", "Upgrade this one.")
+            files = tuple(Entry(*json.loads(line)) for line in file)
+        inventory = Inventory(files, *(tuple(heading[key]) for key in ("empty_folders", "junk", "irregular")))
+        if inventory.fingerprint != heading["fingerprint"]:
+            raise ValueError("its lines do not match its fingerprint")
+    except (ValueError, KeyError, TypeError, RecursionError, FileNotFoundError) as error:
+        raise FormatError(f"The inventory {path} is missing or damaged ({error}).") from None
+    return inventory

@@ -1,0 +1,234 @@
+"""Changes that are on the disk when they return, and that never overwrite unless that is their name."""
+
+import io
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from dpxpres.errors import StorageError, VerificationError
+from dpxpres.progress import Advance, unwatched
+from dpxpres.storage import hashing, locks, syscalls
+from dpxpres.units import size_text
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+
+def partial_name(path: Path) -> Path:
+    """The hidden name under which `path` is written. It is fixed, so a rerun clears what a crash left."""
+    name = path.name
+    if len(os.fsencode(name)) > 240:
+        name = hashing.md5_of(os.fsencode(name))
+    return path.with_name(f".{name}.partial")
+
+
+class _NewFile(io.FileIO):
+    def __init__(self, path: Path) -> None:
+        super().__init__(syscalls.create(path), "r+")
+        self.name = str(path)
+        self._path = path
+
+    def write(self, data: "ReadableBuffer", /) -> int:
+        return syscalls.write(self.fileno(), memoryview(data), self._path)
+
+
+class Storage:
+    """Writers of one path must exclude each other with a lock; readers need none."""
+
+    def skips(self, action: str) -> bool:
+        """Ask before work that cannot be rehearsed, such as an encode. True only in a dry run."""
+        return False
+
+    def lock(self, path: Path, *, wait: float = 0, inherited: bool = False) -> AbstractContextManager[None]:
+        """Hold the kernel lock on `path`, or raise BusyError. See `locks.exclusive`."""
+        return locks.exclusive(path, wait=wait, inherited=inherited)
+
+    def make_folder(self, path: Path, *, below: Path | None = None) -> None:
+        """Make `path` if it is missing. Its parent must exist, or else the ancestor given as `below`.
+
+        There is no plain "make parents": on an unmounted NAS that would grow a tree on the wrong disk.
+        """
+        if path.is_dir():
+            return
+        if below is not None and below in path.parent.parents:
+            self.make_folder(path.parent, below=below)
+        try:
+            syscalls.mkdir(path)
+        except FileExistsError:
+            if not path.is_dir():
+                raise
+        self.sync(path.parent)
+
+    @contextmanager
+    def new_file(self, path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+        """Create `path`, seekable and readable, and fsync it at the end. An error removes it again.
+
+        A kill leaves it half written, so use it under a name or in a folder that marks it as unfinished.
+        """
+        file = io.BufferedRandom(_NewFile(path))
+        try:
+            yield file
+            file.flush()
+            if durable:
+                syscalls.fsync(file.fileno(), path)
+            file.close()
+        except BaseException:
+            with suppress(OSError):
+                file.raw.close()
+            with suppress(OSError):
+                syscalls.unlink(path)
+            raise
+
+    @contextmanager
+    def atomic_file(self, path: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
+        """Write a file that appears whole or not at all: hidden name, fsync, rename, fsync the folder."""
+        partial = partial_name(path)
+        self.remove_file(partial)
+        with self.new_file(partial) as file:
+            yield file
+        try:
+            if replace:
+                self.replace(partial, path)
+            else:
+                self.move(partial, path)
+        except BaseException:
+            with suppress(OSError):
+                syscalls.unlink(partial)
+            raise
+
+    def write(self, path: Path, content: bytes | str, *, replace: bool = False) -> None:
+        with self.atomic_file(path, replace=replace) as file:
+            file.write(_as_bytes(content))
+
+    def append(self, path: Path, content: bytes | str) -> None:
+        """Add to a log. Not fsynced: no decision rests on a log of ours."""
+        descriptor = syscalls.open_to_append(path)
+        try:
+            rest = memoryview(_as_bytes(content))
+            while rest:
+                rest = rest[syscalls.write(descriptor, rest, path) :]
+        finally:
+            os.close(descriptor)
+
+    def copy(self, source: Path, target: Path, *, md5: str | None = None, advance: Advance = unwatched) -> str:
+        """Copy to a `target` that appears only once it has been read back and compared. Returns the MD5."""
+        with open(source, "rb") as original, self.atomic_file(target) as file:
+            digest = hashing.new("md5")
+            while block := original.read(hashing.BLOCK):
+                digest.update(block)
+                file.write(block)
+                advance(len(block))
+            if md5 not in (None, digest.hexdigest()):
+                raise VerificationError(f"{source} has the MD5 {digest.hexdigest()}, not {md5}: it has changed.")
+            file.flush()
+            self.sync(partial_name(target))
+            if hashing.md5_file(partial_name(target), uncached=True) != digest.hexdigest():
+                raise StorageError(
+                    f"The copy of {source} in {target.parent} reads back differently.", "Check that disk."
+                )
+        return digest.hexdigest()
+
+    def move(self, source: Path, target: Path) -> None:
+        """Rename a file or folder. Fails with EEXIST rather than overwrite, and EXDEV rather than copy."""
+        self.move_all([(source, target)])
+
+    def move_all(self, moves: Iterable[tuple[Path | str, Path | str]]) -> None:
+        """Rename many, syncing each folder once: the receiving ones first."""
+        receiving, giving = {}, {}
+        for source, target in moves:
+            syscalls.rename(source, target)
+            receiving[os.path.dirname(target)] = giving[os.path.dirname(source)] = True
+        for folder in receiving | giving:
+            self.sync(Path(folder))
+
+    def replace(self, source: Path, target: Path) -> None:
+        """Rename a synced file over an earlier version of itself."""
+        syscalls.replace(source, target)
+        self.sync(target.parent)
+
+    def sync(self, path: Path) -> None:
+        """Fsync a folder, or a file that an outside program wrote."""
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            syscalls.fsync(descriptor, path)
+        finally:
+            os.close(descriptor)
+
+    def set_mtime(self, path: Path, seconds: float) -> None:
+        os.utime(path, (seconds, seconds), follow_symlinks=False)
+
+    def remove_file(self, path: Path) -> None:
+        """Remove a file or a link, if it is there."""
+        if os.path.lexists(path):
+            with suppress(FileNotFoundError):
+                syscalls.unlink(path)
+            self.sync(path.parent)
+
+    def remove_empty_folder(self, path: Path) -> None:
+        """Remove a folder if it is there and holds nothing."""
+        if path.is_dir() and not os.listdir(path):
+            syscalls.rmdir(path)
+            self.sync(path.parent)
+
+    def remove_tree(self, path: Path) -> None:
+        """Remove a folder and its contents, if it is there. Links are removed, never followed."""
+        if not os.path.lexists(path):
+            return
+        if not stat.S_ISDIR(os.lstat(path).st_mode):
+            self.remove_file(path)
+            return
+        _empty(path, os.fspath(path), None, os.lstat(path).st_dev)
+        syscalls.rmdir(path)
+        self.sync(path.parent)
+
+    def require_space(self, folder: Path, size: int) -> None:
+        free = free_space(folder)
+        if free < size:
+            raise StorageError(
+                f"{folder} has {size_text(free)} free, and up to {size_text(size)} is needed.",
+                "Free some space there and run again.",
+            )
+
+
+def free_space(folder: Path) -> int:
+    status = os.statvfs(folder)
+    return status.f_bavail * status.f_frsize
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A private folder outside any tree, removed afterwards. A dry run may use it too."""
+    import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="dpxpres-") as folder:
+        yield Path(folder)
+
+
+def _as_bytes(content: bytes | str) -> bytes:
+    return content if isinstance(content, bytes) else content.encode("utf-8", "surrogateescape")
+
+
+def _empty(path: Path, name: str, parent: int | None, device: int) -> None:
+    # Working by descriptor means that swapping a folder for a link cannot lead the walk outside.
+    descriptor = os.open(name, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
+    try:
+        status = os.fstat(descriptor)
+        if parent is not None and status.st_dev != device:
+            raise StorageError(f"{path} is another file system, mounted inside a folder to delete.", "Unmount it.")
+        if not status.st_mode & stat.S_IWUSR:  # Copies from discs arrive read-only.
+            with suppress(OSError):
+                os.fchmod(descriptor, status.st_mode | stat.S_IRWXU)
+        with os.scandir(descriptor) as listing:
+            entries = [(entry.name, entry.is_dir(follow_symlinks=False)) for entry in listing]
+        for child, is_folder in entries:
+            if is_folder:
+                _empty(path / child, child, descriptor, status.st_dev)
+            try:
+                (syscalls.rmdir if is_folder else syscalls.unlink)(child, descriptor)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(path / child)) from None
+    finally:
+        os.close(descriptor)

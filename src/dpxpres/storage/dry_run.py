@@ -1,0 +1,66 @@
+"""A storage that says what it would do."""
+
+import io
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import BinaryIO
+
+from dpxpres.progress import Advance, unwatched
+from dpxpres.storage import hashing
+from dpxpres.storage.disk import Storage
+
+
+class DryRun(Storage):
+    """Announces moves, copies and deletions of folders; passes over bookkeeping in silence."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+
+    def skips(self, action: str) -> bool:
+        self._say(f"Would {action}")
+        return True
+
+    def lock(self, path: Path, *, wait: float = 0, inherited: bool = False) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    @contextmanager
+    def new_file(self, path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+        yield io.BytesIO()
+
+    @contextmanager
+    def atomic_file(self, path: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
+        yield io.BytesIO()
+
+    def copy(self, source: Path, target: Path, *, md5: str | None = None, advance: Advance = unwatched) -> str:
+        self.skips(f"copy {source} to {target}")
+        return md5 or hashing.md5_file(source, advance)
+
+    def move_all(self, moves: Iterable[tuple[Path | str, Path | str]]) -> None:
+        for source, target in moves:
+            self.skips(f"move {source} to {target}")
+
+    def remove_tree(self, path: Path) -> None:
+        if path.exists():
+            self.skips(f"delete {path}")
+
+    def make_folder(self, path: Path, *, below: Path | None = None) -> None:
+        pass
+
+    def append(self, path: Path, content: bytes | str) -> None:
+        pass
+
+    def replace(self, source: Path, target: Path) -> None:
+        pass
+
+    def sync(self, path: Path) -> None:
+        pass
+
+    def set_mtime(self, path: Path, seconds: float) -> None:
+        pass
+
+    def remove_file(self, path: Path) -> None:
+        pass
+
+    def remove_empty_folder(self, path: Path) -> None:
+        pass

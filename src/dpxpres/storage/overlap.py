@@ -1,0 +1,46 @@
+"""Reading many files at once. On a NAS each read is mostly waiting."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+READERS = 8
+_SLOW_READ_SECONDS = 100e-6
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def overlapped(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int = READERS
+) -> Iterator[_Result]:
+    """Like `map`, in order, with a bounded number of items in flight."""
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[_Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) >= 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_batches(work: Callable[[_Item], _Result], batches: Sequence[_Item], size: int) -> Iterator[_Result]:
+    """Map over batches of `size` small reads each, overlapping them once the storage proves slow.
+
+    From a local cache a read takes microseconds, and threads would only fight over the interpreter.
+    """
+    for done, batch in enumerate(batches, 1):
+        started, worked = time.perf_counter(), time.thread_time()
+        result = work(batch)
+        waited = time.perf_counter() - started - (time.thread_time() - worked)
+        yield result
+        if waited > size * _SLOW_READ_SECONDS:
+            yield from overlapped(work, batches[done:], 2 * READERS)
+            return

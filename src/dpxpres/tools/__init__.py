@@ -1,0 +1,1 @@
+"""One runner, and one adapter per outside program."""

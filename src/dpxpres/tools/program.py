@@ -1,0 +1,51 @@
+"""An outside program as data: how to find it, ask its version, and get it."""
+
+import functools
+import re
+import shutil
+from dataclasses import dataclass
+
+from dpxpres.errors import ToolError
+from dpxpres.tools import runner
+
+_VERSION_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    install: str  # A sentence: "Install it with `apt install p7zip-full`."
+    version_arguments: tuple[str, ...] = ("--version",)
+    version_pattern: str = r"(\d+(?:\.\d+)+)"
+    minimum: tuple[int, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+    def find(self) -> str | None:
+        return next(filter(None, map(shutil.which, (self.name, *self.aliases))), None)
+
+    def version(self) -> str:
+        """Raises ToolError when it is missing or does not say."""
+        return _version(self, self._path())
+
+    def require(self) -> str:
+        """Its path. Raises ToolError when it is missing, silent or too old."""
+        path = self._path()
+        if self.minimum and tuple(map(int, re.findall(r"\d+", self.version()))) < self.minimum:
+            wanted = ".".join(map(str, self.minimum))
+            raise ToolError(f"{path} is version {self.version()}, and {wanted} or later is needed.", self.install)
+        return path
+
+    def _path(self) -> str:
+        path = self.find()
+        if path is None:
+            raise ToolError(f"{self.name} is not on PATH.", self.install)
+        return path
+
+
+@functools.cache
+def _version(program: Program, path: str) -> str:
+    result = runner.run([path, *program.version_arguments], timeout=_VERSION_SECONDS)
+    match = re.search(program.version_pattern, result.text + result.stderr.decode("utf-8", "replace"))
+    if not match:
+        raise ToolError(f"{path} did not give its version: it {result.complaint}.", program.install)
+    return match[1]

@@ -1,0 +1,165 @@
+"""Runs outside programs: from an argument list, in their own process group, never through a shell."""
+
+import os
+import selectors
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from dpxpres import stopping
+from dpxpres.errors import ToolError
+from dpxpres.storage import locks
+from dpxpres.units import duration_text
+
+_TICK_SECONDS = 0.1
+
+
+class StalledError(ToolError):
+    """The program showed no sign of life and was killed."""
+
+
+@dataclass(frozen=True)
+class Result:
+    status: int  # Negative when a signal ended it.
+    stdout: bytes
+    stderr: bytes
+
+    @property
+    def text(self) -> str:
+        return self.stdout.decode("utf-8", "surrogateescape")
+
+    @property
+    def complaint(self) -> str:
+        """How it ended and its last words, for an error message."""
+        ending = f"was killed by signal {-self.status}" if self.status < 0 else f"exited with {self.status}"
+        said = (self.stderr.strip() or self.stdout.strip())[-2000:].decode("utf-8", "replace")
+        lines = [line.strip() for line in said.splitlines() if line.strip()]
+        return f"{ending}: {' | '.join(lines[-3:])}" if lines else f"{ending} and printed nothing"
+
+
+def run(
+    arguments: Sequence[str | Path],
+    *,
+    timeout: float | None = None,
+    stall_seconds: float | None = None,
+    stdin: bytes = b"",
+    cwd: Path | None = None,
+    env: Mapping[str, str] | None = None,
+    on_output: Callable[[bytes], None] | None = None,
+    keeps_locks: bool = False,
+) -> Result:
+    """Run to the end and return the result, whatever the exit status. No descendant outlives the call.
+
+    `timeout` limits the elapsed time; `stall_seconds` limits the time with no CPU use, I/O or output in
+    the process tree, and suits work that may rightly take days. `env` adds to the environment.
+    `on_output` receives both streams as they come, in place of the result. With `keeps_locks` the
+    program holds the caller's inherited locks, so that they outlive a killed dpxpres as long as it does.
+    """
+    name = Path(arguments[0]).name
+    try:
+        process = subprocess.Popen(
+            arguments,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT if on_output else subprocess.PIPE,
+            cwd=cwd,
+            env={**os.environ, **env} if env else None,
+            start_new_session=True,
+            pass_fds=locks.inherited_descriptors() if keeps_locks else (),
+        )
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise ToolError(f"{name} could not be started: {cause}.", "Check that it is installed.") from None
+    stdout, stderr = bytearray(), bytearray()
+    with process:
+        try:
+            sinks = {process.stdout: on_output or stdout.extend, process.stderr: stderr.extend}
+            _attend(process, stdin, sinks, _Watch(name, process.pid, timeout, stall_seconds))
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+    return Result(process.returncode, bytes(stdout), bytes(stderr))
+
+
+class _Watch:
+    def __init__(self, name: str, pid: int, timeout: float | None, stall_seconds: float | None) -> None:
+        self._name, self._pid, self._timeout, self._stall_seconds = name, pid, timeout, stall_seconds
+        self._started = self._alive = self._sampled = time.monotonic()
+        self._activity: object = None
+
+    def heard(self) -> None:
+        self._alive = time.monotonic()
+
+    def check(self) -> None:
+        stopping.check()
+        now = time.monotonic()
+        if self._timeout is not None and now - self._started > self._timeout:
+            raise ToolError(f"{self._name} did not finish within {duration_text(self._timeout)} and was stopped.")
+        if self._stall_seconds is None or now - self._sampled < min(self._stall_seconds / 4, 5):
+            return
+        self._sampled = now
+        if (activity := _activity(self._pid)) != self._activity:
+            self._activity, self._alive = activity, now
+        elif now - self._alive > self._stall_seconds:
+            idle = duration_text(self._stall_seconds)
+            raise StalledError(
+                f"{self._name} used no CPU, did no I/O and printed nothing for {idle}, and was stopped."
+            )
+
+
+def _activity(pid: int) -> object:
+    import psutil
+
+    counters: list[object] = []
+    with suppress(psutil.Error):
+        leader = psutil.Process(pid)
+        for member in (leader, *leader.children(recursive=True)):
+            with suppress(psutil.Error, AttributeError):
+                counters.append((member.pid, member.cpu_times()[:4]))
+                counters.append(member.io_counters())
+    return counters
+
+
+def _attend(
+    process: "subprocess.Popen[bytes]",
+    stdin: bytes,
+    sinks: Mapping[IO[bytes] | None, Callable[[bytes], None]],
+    watch: _Watch,
+) -> None:
+    assert process.stdin is not None
+    unsent = memoryview(stdin)
+    with selectors.DefaultSelector() as selector:
+        for stream, sink in sinks.items():
+            if stream is not None:
+                selector.register(stream, selectors.EVENT_READ, sink)
+        os.set_blocking(process.stdin.fileno(), False)
+        selector.register(process.stdin, selectors.EVENT_WRITE)
+        while selector.get_map():
+            watch.check()
+            ended = process.poll() is not None
+            ready = selector.select(_TICK_SECONDS)
+            if ended and not ready:
+                return  # Only a stray descendant still has the pipes open.
+            for key, _ in ready:
+                if key.fileobj is process.stdin:
+                    try:
+                        unsent = unsent[os.write(key.fd, unsent[:65536]) :]
+                    except BrokenPipeError:
+                        unsent = unsent[:0]
+                    if not unsent:
+                        selector.unregister(process.stdin)
+                        process.stdin.close()
+                elif chunk := os.read(key.fd, 65536):
+                    watch.heard()
+                    key.data(chunk)
+                else:
+                    selector.unregister(key.fileobj)
+    while process.poll() is None:
+        watch.check()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_TICK_SECONDS)

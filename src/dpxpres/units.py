@@ -1,0 +1,50 @@
+"""Sizes, frame rates and durations as people type and read them."""
+
+import re
+from fractions import Fraction
+
+_SIZE = re.compile(r"(\d+(?:\.\d+)?)\s*(?:([kmgtp])(i?)b|b|bytes?)?", re.IGNORECASE)
+_NTSC = {"23.976": 24000, "23.98": 24000, "29.97": 30000, "47.952": 48000, "59.94": 60000}
+
+
+def parse_size(text: str) -> int:
+    """Read `900GiB`, `1.3 TB` or a number of bytes. Raises ValueError."""
+    match = _SIZE.fullmatch(text.strip())
+    if not match:
+        raise ValueError("write bytes, or a number with a decimal point and a unit: 900GiB, 1.3 TB")
+    number, prefix, binary = match.groups()
+    power = "kmgtp".index(prefix.lower()) + 1 if prefix else 0
+    return int(Fraction(number) * (1024 if binary else 1000) ** power)
+
+
+def parse_rate(text: str) -> Fraction:
+    """Read `18`, `23.976` or `24000/1001`. Raises ValueError."""
+    text = text.strip()
+    try:
+        rate = Fraction(_NTSC[text], 1001) if text in _NTSC else Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        rate = Fraction(0)
+    if not 1 <= rate <= 1000 or rate.denominator > 100_000:
+        raise ValueError("write 1 to 1000 frames a second, such as 18 or 24000/1001")
+    return rate
+
+
+def size_text(size: float) -> str:
+    if abs(size) < 1000:
+        return f"{size:.0f} B"
+    for unit in ("kB", "MB", "GB", "TB", "PB"):  # noqa: B007
+        size /= 1000
+        if abs(size) < 999.95:
+            break
+    return f"{size:.1f} {unit}"
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,56 @@
+import os
+import shutil
+
+import pytest
+from support.command import REPOSITORY
+
+# Debian packages neither program, and CI runs as root.
+_SKIPS_ALLOWED_IN_CI = ("rawcooked is not on PATH", "sf is not on PATH", "root ignores file permissions")
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers("needs"):
+        for program in marker.args:
+            if not shutil.which(program):
+                pytest.skip(f"{program} is not on PATH")
+    if item.get_closest_marker("unprivileged") and os.geteuid() == 0:
+        pytest.skip("root ignores file permissions")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_skips_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_skips_in_ci((yield))
+
+
+def _fail_skips_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        reason = str(report.longrepr[-1]).removeprefix("Skipped: ")
+        if reason not in _SKIPS_ALLOWED_IN_CI:
+            report.outcome, report.longrepr = "failed", f"In CI a skip is a failure: {reason}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_outside(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("DPXPRES_") or name in ("GLOBAL_LOG", "MD5_PATH", "POLICY_DPX", "POLICY_RAWCOOK"):
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public test files and tools beside the checkout."""
+    folder = REPOSITORY.parent / "shared"
+    if not (folder / "samples").is_dir():
+        pytest.skip("../shared/samples is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def samples(shared):
+    return shared / "samples"
