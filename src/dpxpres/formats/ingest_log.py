@@ -1,0 +1,192 @@
+"""global.log, the ingest system's log: the evidence on which frames are deleted."""
+
+import os
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Protocol
+
+from dpxpres import progress
+from dpxpres.errors import FormatError, printable
+from dpxpres.formats import ingest_log_lines
+from dpxpres.formats.ingest_log_blocks import blocks
+from dpxpres.formats.ingest_log_lines import INGESTED, WAITING, Meaning, WrongShapeError
+from dpxpres.formats.ingest_log_names import Names
+
+__all__ = ["INGESTED", "WAITING", "Findings", "Unreadable", "line", "newest", "search"]
+
+MOST_UNREADABLE = 100
+_TAILS = (1 << 16, 1 << 22)
+_WORTH_NUMPY = 200_000_000  # Bytes times names that `bytes.find` gets through while numpy would be loading.
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    line: int
+    cause: str
+
+    def __str__(self) -> str:
+        return f"line {self.line}: {self.cause}"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """By file name, in the log's order. A name with nothing to show is absent."""
+
+    ingested: Mapping[str, list[datetime]]
+    waiting: Mapping[str, list[datetime]]
+    unreadable: Mapping[str, list[Unreadable]]  # The last MOST_UNREADABLE of each name.
+
+
+def search(path: Path, file_names: Collection[str]) -> Findings:
+    """What the log says of exactly these files, in one pass. Raises FormatError if no line can be read."""
+    names = Names(file_names)
+    tally, legibility = _Tally(names), _Legibility()
+    with path.open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        finder = _finder(names.spellings, size)
+        number = 1
+        with progress.meter(f"Reading {path.name}", size) as advance:
+            for block in blocks(file, path, advance):
+                legibility.look_at(block, number)
+                if legibility.proven and not names.spellings:
+                    break
+                counted = 0
+                for start, end in _lines_at(block, finder.places(block)):
+                    number += finder.lines(block, counted, start)
+                    counted = start
+                    tally.add(number, block[start:end], ended=end < len(block))
+                number += finder.lines(block, counted, len(block))
+    legibility.require(path)
+    return tally.findings()
+
+
+def newest(path: Path) -> datetime | None:
+    """The time of the last readable line, or None if the log's tail has none."""
+    with path.open("rb", buffering=0) as file:
+        for size in _TAILS:
+            lines = b"".join(blocks(file, path, last=size)).split(b"\n")
+            for index, raw in enumerate(reversed(lines)):
+                try:
+                    return ingest_log_lines.parse(_text(raw), ended=index > 0).time
+                except ValueError:
+                    continue
+    return None
+
+
+def line(time: datetime, file_name: str, message: str) -> str:
+    """A line as the ingest system writes it, with its line ending."""
+    local = time.astimezone()
+    stamp = f"{local:%Y-%m-%d %H:%M:%S},{local.microsecond // 1000:03}"
+    name = "".join(c if c >= "\udc80" else printable(c) for c in file_name)
+    fields = (stamp, "INFO", f"/autoingest/{name}", f"\\\\nas\\autoingest\\{name}", name, printable(message))
+    return "\t".join(fields) + "\n"
+
+
+class _Finder(Protocol):
+    def places(self, block: bytes) -> list[int]: ...
+    def lines(self, block: bytes, start: int, end: int) -> int: ...
+
+
+@dataclass(frozen=True)
+class _PlainFinder:
+    needles: Collection[bytes]
+
+    def places(self, block: bytes) -> list[int]:
+        found = []
+        for needle in self.needles:
+            place = -1
+            while (place := block.find(needle, place + 1)) >= 0:
+                found.append(place)
+        return sorted(found)
+
+    def lines(self, block: bytes, start: int, end: int) -> int:
+        return block.count(b"\n", start, end)
+
+
+def _finder(needles: Collection[bytes], size: int) -> _Finder:
+    if size * len(needles) < _WORTH_NUMPY:
+        return _PlainFinder(needles)
+    from dpxpres.formats.ingest_log_sieve import Sieve
+
+    return Sieve(needles)
+
+
+def _lines_at(block: bytes, places: list[int]) -> Iterator[tuple[int, int]]:
+    end = -1
+    for place in places:
+        if place > end:
+            end = block.find(b"\n", place)
+            end = len(block) if end < 0 else end
+            yield block.rfind(b"\n", 0, place) + 1, end
+
+
+def _text(raw: bytes) -> str:
+    return raw.decode("utf-8", "surrogateescape")
+
+
+class _Tally:
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._times: dict[Meaning, dict[str, list[datetime]]] = {Meaning.INGESTED: {}, Meaning.WAITING: {}}
+        self._unreadable: dict[str, deque[Unreadable]] = defaultdict(lambda: deque(maxlen=MOST_UNREADABLE))
+
+    def add(self, number: int, raw: bytes, ended: bool) -> None:
+        try:
+            entry = ingest_log_lines.parse(_text(raw), ended)
+        except ValueError as error:
+            self._doubt(self._names.mentioned_in(raw), number, str(error))
+            return
+        meant = next(filter(None, map(self._names.meant_by, entry.file_names)), [])
+        if len(meant) > 1:
+            self._doubt(meant, number, f"its file name could be {' or '.join(map(ascii, meant))}")
+        elif meant and entry.meaning in self._times:
+            self._times[entry.meaning].setdefault(meant[0], []).append(entry.time)
+
+    def _doubt(self, names: Collection[str], number: int, cause: str) -> None:
+        for name in names:
+            self._unreadable[name].append(Unreadable(number, printable(cause)))
+
+    def findings(self) -> Findings:
+        unreadable = {name: list(lines) for name, lines in self._unreadable.items()}
+        return Findings(self._times[Meaning.INGESTED], self._times[Meaning.WAITING], unreadable)
+
+
+class _Legibility:
+    """Tells a log that is silent about our files from a file that is not a log at all."""
+
+    def __init__(self) -> None:
+        self.proven = False
+        self._wrong_shape: Unreadable | None = None
+        self._wrong_field: Unreadable | None = None
+
+    def look_at(self, block: bytes, first_number: int) -> None:
+        if self.proven:
+            return
+        lines = block.split(b"\n")
+        for index, raw in enumerate(lines):
+            if not raw.strip(b" \t\r\0\x1a"):
+                continue
+            try:
+                ingest_log_lines.parse(_text(raw), ended=index + 1 < len(lines))
+            except WrongShapeError as error:
+                self._wrong_shape = self._wrong_shape or Unreadable(first_number + index, str(error))
+            except ValueError as error:
+                self._wrong_field = Unreadable(first_number + index, str(error))  # The first may be a header.
+            else:
+                self.proven = True
+                return
+
+    def require(self, path: Path) -> None:
+        if self.proven:
+            return
+        example = self._wrong_field or self._wrong_shape
+        if example is None:
+            raise FormatError(f"{path} is empty.", "Check that the ingest system's log is being copied there.")
+        raise FormatError(
+            f"{path} has no line that can be read ({printable(str(example))}).",
+            "Use the log as the ingest system wrote it: YYYY-MM-DD HH:MM:SS, level, path, Windows path, "
+            "file name and message, separated by tabs.",
+        )

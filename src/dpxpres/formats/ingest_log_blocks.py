@@ -1,0 +1,60 @@
+"""A log of any size as blocks of whole lines, in bytes that keep ASCII as it is."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from dpxpres import progress
+from dpxpres.formats import table, text
+
+BLOCK = 1 << 19  # Small enough that every pass over it stays in the CPU's cache.
+_SAMPLE = 1 << 16
+_LONGEST_LINE = 1 << 16
+
+
+def blocks(
+    file: BinaryIO, path: Path, advance: progress.Advance = progress.unwatched, last: int | None = None
+) -> Iterator[bytes]:
+    """Lines end in "\\n", but for an unfinished last one. With `last`, only lines in that many final bytes."""
+    rest, broken = b"", False
+    for chunk, starts_midway in _chunks(file, path, advance, last):
+        if broken or starts_midway:
+            end = chunk.find(b"\n")
+            broken = end < 0
+            chunk = b"" if broken else chunk[end:]
+        whole = chunk.rfind(b"\n") + 1
+        if whole:
+            yield b"".join((rest, memoryview(chunk)[:whole]))
+            rest = b""
+        rest += chunk[whole:]
+        if len(rest) > _LONGEST_LINE:
+            rest = rest.lstrip(b"\0")  # logrotate's copytruncate leaves a hole before the first line.
+        if len(rest) > _LONGEST_LINE:
+            # Keep memory flat. The NUL marks what is left as a line with a part missing.
+            rest, broken = rest[:_LONGEST_LINE] + b"\0", True
+    if rest:
+        yield rest
+
+
+def _chunks(
+    file: BinaryIO, path: Path, advance: progress.Advance, last: int | None
+) -> Iterator[tuple[bytes, bool]]:
+    file.seek(0)
+    sample = file.read(_SAMPLE)
+    table.refuse_document(sample, path)
+    encoding = text.sniff(sample)
+    decoder = None if encoding.name == "utf-8" else codecs.getincrementaldecoder(encoding.name)("replace")
+    old_mac = b"\r" in sample and b"\n" not in sample
+    start = len(encoding.mark)
+    if last is not None:
+        start = max(start, (file.seek(0, os.SEEK_END) - last) // 4 * 4)
+    starts_midway = start > len(encoding.mark)
+    file.seek(start)
+    while chunk := file.read(BLOCK):
+        advance(len(chunk))
+        if decoder:
+            chunk = decoder.decode(chunk).encode()
+        yield chunk.replace(b"\r", b"\n") if old_mac else chunk, starts_midway
+        starts_midway = False

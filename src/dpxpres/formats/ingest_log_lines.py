@@ -1,0 +1,97 @@
+"""One line of the ingest log: time, level, path, Windows path, file name and message."""
+
+import csv
+import enum
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+from dpxpres.formats import ingest_log_times, table
+
+INGESTED = "Successfully deleted file"
+WAITING = "Skip object"
+CUT_SHORT = "the last line is cut short"
+
+_FIELDS = 6
+_QUOTED = re.compile(r'\s*"((?:[^"]|"")*)"\s*')
+_BARE_MILLISECONDS = re.compile(r"\A([^,\"]*:\d\d:\d\d),(\d{3}),")
+
+
+class Meaning(enum.Enum):
+    INGESTED = enum.auto()
+    WAITING = enum.auto()
+    OTHER = enum.auto()
+
+
+@dataclass(frozen=True)
+class Entry:
+    time: datetime
+    file_names: tuple[str, ...]  # As written, then without padding where the spaces are not part of the name.
+    meaning: Meaning
+
+
+class WrongShapeError(ValueError):
+    """Not six fields: a title, a traceback, or a line cut short or run into the next."""
+
+
+def parse(line: str, ended: bool = True) -> Entry:
+    """`ended` is false for a last line with no line ending. Raises ValueError with the cause."""
+    line = line.lstrip("\0\ufeff").rstrip("\r\x1a")
+    if "\0" in line:
+        raise WrongShapeError("part of the line is lost (it holds NUL bytes)")
+    fields = _fields(line)
+    if len(fields) < _FIELDS:
+        count = f"{len(fields)} field{'' if len(fields) == 1 else 's'}"
+        raise WrongShapeError(f"it has {count}, not {_FIELDS}" if ended else CUT_SHORT)
+    time = ingest_log_times.parse(fields[0].strip())
+    path, name = fields[2], fields[4]
+    meaning = _meaning(fields[5], name.strip(), ended)
+    if len(fields) > _FIELDS and meaning is not Meaning.WAITING and INGESTED.lower() in line.lower():
+        raise WrongShapeError(f"it has {len(fields)} fields, not {_FIELDS}")
+    padded = name != name.strip() and not (name[:1].isspace() and path.rstrip().endswith(f"/{name.rstrip()}"))
+    return Entry(time, (name, name.strip()) if padded else (name,), meaning)
+
+
+def _fields(line: str) -> list[str]:
+    """Each line is judged alone, since the ingest system goes on adding tabs to a log that Excel has saved."""
+    best: list[str] = []
+    for delimiter in table.DELIMITERS:
+        if delimiter in line or not best:
+            fields = _split(line, delimiter)
+            while fields and not fields[-1].strip():
+                fields.pop()
+            while len(fields) > _FIELDS and not fields[0].strip():
+                del fields[0]
+            if len(fields) >= _FIELDS:
+                return fields
+            best = max(best, fields, key=len)
+    return best
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == "\t":
+        # The ingest system quotes nothing, so a quote is part of a name unless it wraps the whole field.
+        fields = line.split("\t")
+        if '"' in line:
+            return [found[1].replace('""', '"') if (found := _QUOTED.fullmatch(f)) else f for f in fields]
+        return fields
+    if delimiter == ",":
+        line = _BARE_MILLISECONDS.sub(r"\1.\2,", line)
+    try:
+        return next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True, strict=True), [])
+    except csv.Error:
+        return []
+
+
+def _meaning(message: str, name: str, ended: bool) -> Meaning:
+    said = " ".join(message.lower().split())
+    if said.startswith(WAITING.lower()):
+        return Meaning.WAITING
+    if said.startswith(INGESTED.lower()):
+        rest = said[len(INGESTED) :].rstrip(".!")
+        if rest and rest.lstrip(": ") != name.lower():
+            raise ValueError(f"`{message.strip()[:120]}` says more than `{INGESTED}`")
+        return Meaning.INGESTED
+    if not ended and (INGESTED.lower().startswith(said) or WAITING.lower().startswith(said)):
+        raise WrongShapeError(CUT_SHORT)
+    return Meaning.OTHER
