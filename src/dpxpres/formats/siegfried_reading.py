@@ -1,0 +1,175 @@
+"""Reads Siegfried's YAML, CSV and JSON, told apart by their content."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import yaml
+
+from dpxpres import stopping
+from dpxpres.errors import FormatError
+from dpxpres.formats import text
+from dpxpres.formats.siegfried import ALGORITHMS, Entry, Identification, Report, identification
+from dpxpres.storage import hashing
+
+_CURE = "Run Siegfried again, or move this file out of the deposit."
+_CSV_HEADING = re.compile(r'(?im)^[ \t,;]*"?filename"?[ \xa0]*([,;\t|])[ \xa0]*"?filesize')
+_YAML_START = re.compile(r"(?m)^(siegfried|filename)[ \t\xa0]*:")
+_YAML_LINE = re.compile(r"(\s*)(-\s+)?(\w+)\s*:(.*)")
+_SIZE = re.compile(r"([0-9]{1,20}|[0-9]{1,3}(?:[,. '\xa0\u202f][0-9]{3}){1,6})(?:[.,]0{1,2})?")
+_DIGEST_LENGTHS = {algorithm: len(hashing.new(algorithm).hexdigest()) for algorithm in ALGORITHMS}
+
+
+class NotSiegfriedError(FormatError):
+    """The file is something else altogether."""
+
+
+def parse(data: bytes, origin: Path | str) -> Report:
+    source = text.decode(data, origin)
+    entries = _Entries(origin)
+    header: Mapping[str, object] = {}
+    if source[:4096].lstrip().startswith("{"):
+        header = _read_json(source, entries)
+    elif heading := _CSV_HEADING.search(source, 0, 4096):
+        _read_csv(source, heading, entries)
+    elif _YAML_START.search(source, 0, 4096):
+        header = _read_yaml(source, entries)
+    else:
+        raise NotSiegfriedError(f"{origin} is not Siegfried's YAML, CSV or JSON.", _CURE)
+    scanned = None
+    with suppress(ValueError, OverflowError):
+        scanned = datetime.fromisoformat(str(header.get("scandate"))).astimezone()
+    return Report(str(header.get("siegfried", "")), scanned, tuple(entries.found))
+
+
+class _Entries:
+    def __init__(self, origin: Path | str) -> None:
+        self.origin = origin
+        self.found: list[Entry] = []
+        self._shared: dict[tuple[Identification, ...], tuple[Identification, ...]] = {}
+
+    def add(self, fields: Mapping[str, str], matches: Iterable[Mapping[str, str]]) -> None:
+        stopping.check()
+        path, size = fields.get("filename", ""), fields.get("filesize", "")
+        if size.startswith("-"):  # A folder.
+            return
+        if not path:
+            raise FormatError(f"{self.origin}: result {len(self.found) + 1:,} has no file name.", _CURE)
+        algorithm = next((name for name in ALGORITHMS if fields.get(name)), "")
+        digest = fields.get(algorithm, "").lower()
+        if algorithm and (len(digest) != _DIGEST_LENGTHS[algorithm] or digest.strip("0123456789abcdef")):
+            raise FormatError(f"{self.origin}: `{digest}`, given for {path}, is no {algorithm} hash.", _CURE)
+        found = tuple(map(identification, matches))
+        number = _SIZE.fullmatch(size)  # A spreadsheet groups digits, or rounds to 1.2E+10, which is no size.
+        exact = int(re.sub(r"\D", "", number[1])) if number else None
+        entry = Entry(
+            path, exact, fields.get("errors", ""), algorithm, digest, self._shared.setdefault(found, found)
+        )
+        if self.found and (self.found[-1].path, self.found[-1].digest) == (path, digest):  # CSV's further matches.
+            entry = replace(entry, matches=self.found.pop().matches + found)
+        self.found.append(entry)
+
+
+def _read_json(source: str, entries: _Entries) -> Mapping[str, object]:
+    def take(value: dict[str, object]) -> object:
+        """Turns each file into an entry as it is read, so that no tree of them all is built."""
+        if "filename" not in value:
+            return value
+        matches = value.get("matches")
+        entries.add(_texts(value), map(_texts, matches if isinstance(matches, list) else ()))
+        return None
+
+    try:
+        header = json.loads(source, object_hook=take, strict=False)
+    except (ValueError, RecursionError, AttributeError) as error:
+        raise FormatError(f"{entries.origin} is not whole JSON: {error}.", _CURE) from None
+    if not isinstance(header, dict) or "files" not in header:
+        raise NotSiegfriedError(f"{entries.origin} is not Siegfried's JSON.", _CURE)
+    return header
+
+
+def _texts(fields: Mapping[str, object]) -> dict[str, str]:
+    return {key: str(value) for key, value in fields.items() if isinstance(value, str | int | float)}
+
+
+def _lines(source: str, start: int = 0) -> Iterator[str]:
+    return (line[0] for line in re.compile(r"[^\n]*\n|[^\n]+").finditer(source, start))
+
+
+def _read_csv(source: str, heading: re.Match[str], entries: _Entries) -> None:
+    lines = (line.replace("\0", "") for line in _lines(source, heading.start()))
+    rows = csv.reader(lines, delimiter=heading[1], skipinitialspace=True)
+    try:
+        names = [name.strip().lower() for name in next(rows)]
+        # Each identifier has its own run of columns, under the same names as the one before.
+        starts = [at for at, name in enumerate(names) if name in ("namespace", "identifier")]
+        if not starts:
+            raise FormatError(f"{entries.origin} has no `namespace` column.", _CURE)
+        runs = [slice(start, end) for start, end in zip(starts, [*starts[1:], None], strict=True)]
+        for row in rows:
+            cells = [cell.strip() for cell in row]
+            if not any(cells[1:]) or [cell.lower() for cell in cells] == names:
+                continue
+            if len(cells) < starts[0] + 2:
+                raise csv.Error("the row is cut short")
+            matches = [dict(zip(names[run], cells[run], strict=False)) for run in runs if any(cells[run])]
+            fields = dict(zip(names[: starts[0]], cells, strict=False))
+            entries.add(fields | {"filename": row[names.index("filename")]}, matches)
+    except csv.Error as error:
+        line = rows.line_num + source.count("\n", 0, heading.start())
+        raise FormatError(f"{entries.origin}, line {line}: {error}.", _CURE) from None
+
+
+def _read_yaml(source: str, entries: _Entries) -> Mapping[str, object]:
+    """Line by line. Siegfried prints its YAML from a template, and a YAML parser refuses some that it prints:
+    apostrophes left single by old versions, control characters, and names that are not UTF-8."""
+    header: dict[str, str] = {}
+    fields: dict[str, str] = {}
+    items: list[dict[str, str]] = []
+
+    def finish() -> None:
+        if "filename" in fields:
+            if "matches" not in fields:
+                raise FormatError(f"{entries.origin} is cut short at {fields['filename']}.", _CURE)
+            entries.add(fields, items)
+        elif not header:
+            header.update(fields)
+        fields.clear()
+        items.clear()
+
+    lines = _lines(source)
+    for line in lines:
+        if line.startswith("---"):
+            finish()
+        elif found := _YAML_LINE.match(line):  # Anything else is a comment, or a log line from `2>&1`.
+            indent, dash, key, value = found.groups()
+            while _is_open(value.strip()):  # A line break in a name, or PowerShell's wrapping.
+                more = next(lines, None)
+                if more is None or more.startswith("---"):
+                    raise FormatError(f"{entries.origin} has an unclosed quote in `{line.strip()}`.", _CURE)
+                value += "\n" + more.rstrip("\n")
+            if dash:
+                items.append({})
+            (items[-1] if items and (indent or dash) else fields)[key.lower()] = _scalar(value.strip())
+    finish()
+    return header
+
+
+def _is_open(value: str) -> bool:
+    return value[:1] in ("'", '"') and (len(value) == 1 or value[-1] != value[0])
+
+
+def _scalar(value: str) -> str:
+    if value.startswith("'"):
+        return value[1:-1].replace("''", "'")
+    if value.startswith('"'):
+        for load in (json.loads, yaml.safe_load):
+            with suppress(ValueError, yaml.YAMLError):
+                return str(load(value))
+        return value[1:-1]
+    return "" if value in ("null", "~") else value

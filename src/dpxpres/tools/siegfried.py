@@ -1,0 +1,130 @@
+"""Format identification by Siegfried: `sf` where it is installed, else the same code inside pygfried."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dpxpres.errors import FormatError, ToolError
+from dpxpres.formats import siegfried_reading
+from dpxpres.formats.siegfried import Identification, render_file, render_header
+from dpxpres.progress import Advance, unwatched
+from dpxpres.storage.disk import scratch_folder
+from dpxpres.tools import runner
+from dpxpres.tools.program import Program
+
+__all__ = ["PROGRAM", "Identification", "identify", "scan", "version"]
+
+PROGRAM = Program(
+    "sf",
+    "Install Siegfried from https://www.itforarchivists.com/siegfried and run `sf -update`.",
+    version_arguments=("-version",),
+    version_pattern=r"siegfried (\d+(?:\.\d+)+)",
+)
+_STALL_SECONDS = 900
+_SF_BATCH = 2000
+_EMBEDDED_BATCH = 64  # A stop signal waits for the batch to end.
+_EMPTY = "empty source"
+
+
+def version() -> str:
+    if PROGRAM.find():
+        return PROGRAM.version()
+    import pygfried
+
+    return str(pygfried.version())
+
+
+def identify(files: Sequence[Path]) -> list[Identification]:
+    """The best match for each file, in order. Raises ToolError when one cannot be read."""
+    if not files:
+        return []
+    paths = [os.path.abspath(file) for file in files]
+    output = b"".join(scan(Path("/"), list(dict.fromkeys(paths))))
+    found = {entry.path: entry.best for entry in siegfried_reading.parse(output, "Siegfried's output").entries}
+    return [found[path] for path in paths]
+
+
+def scan(
+    folder: Path,
+    paths: Sequence[str],
+    *,
+    sha256s: Mapping[str, str] | None = None,
+    threads: int = 1,
+    advance: Advance = unwatched,
+) -> Iterator[bytes]:
+    """Siegfried's YAML for `paths`, which start at `folder`, a piece at a time.
+
+    With `sha256s` it carries hashes: `sf` works out its own, and pygfried, which cannot, is given these.
+    """
+    listable = [path for path in paths if _can_list(folder, path)] if PROGRAM.find() else []
+    for start in range(0, len(listable), _SF_BATCH):
+        batch = listable[start : start + _SF_BATCH]
+        output = _run_sf(folder, batch, sha256s is not None, threads)
+        yield output[output.index(b"\n---") + 1 :] if start else output  # One header serves all.
+        advance(len(batch))
+    listed = set(listable)
+    rest = [path for path in paths if path not in listed]
+    for start in range(0, len(rest), _EMBEDDED_BATCH):
+        batch = rest[start : start + _EMBEDDED_BATCH]
+        result = _run_embedded(folder, batch, threads)
+        documents = [render_file(file, sha256s[file["filename"]] if sha256s else "") for file in result["files"]]
+        yield (("" if start else render_header(result)) + "".join(documents)).encode()
+        advance(len(batch))
+
+
+def _can_list(folder: Path, path: str) -> bool:
+    """`sf` takes names from a list, one a line, since it expands patterns in arguments. It skips links."""
+    return not re.search("[\x00-\x1f\x7f]", path) and not os.path.islink(os.path.join(folder, path))
+
+
+def _run_sf(folder: Path, paths: Sequence[str], hashed: bool, threads: int) -> bytes:
+    options = ["-yaml", "-multi", str(threads), *(["-hash", "sha256"] if hashed else [])]
+    result = runner.run(
+        [PROGRAM.require(), *options, "-f", "-"],
+        stdin=b"".join(os.fsencode(path) + b"\n" for path in paths),
+        cwd=folder,
+        stall_seconds=_STALL_SECONDS,
+    )
+    try:
+        entries = () if result.status else siegfried_reading.parse(result.stdout, "sf's output").entries
+    except FormatError:
+        entries = ()
+    if not entries:
+        raise ToolError(f"sf gave no results for {folder / paths[0]}: it {result.complaint}.", PROGRAM.install)
+    answers = {entry.path: entry for entry in entries}
+    for path in paths:
+        entry = answers.get(path)
+        _require_answer(folder / path, bool(entry and entry.matches), entry.error if entry else "no result")
+    return result.stdout
+
+
+def _run_embedded(folder: Path, paths: Sequence[str], threads: int) -> dict[str, Any]:
+    import pygfried
+
+    with scratch_folder() as scratch:
+        given = [_as_utf8(os.path.abspath(folder / path), scratch / str(at)) for at, path in enumerate(paths)]
+        try:
+            result: dict[str, Any] = dict(pygfried.identify_many(given, workers=threads))
+        except OSError as error:
+            raise ToolError(f"Siegfried failed near {folder / paths[0]}: {error}.") from None
+    answers = {file["filename"]: file for file in result["files"]}
+    result["files"] = [answers[name] | {"filename": path} for name, path in zip(given, paths, strict=True)]
+    for file in result["files"]:
+        _require_answer(folder / file["filename"], bool(file["matches"]), file["errors"])
+    return result
+
+
+def _as_utf8(path: str, spare: Path) -> str:
+    """pygfried takes only UTF-8 names. Any other is read through a link with the same extension."""
+    if not re.search("[\ud800-\udfff]", path):
+        return path
+    link = f"{spare}{os.path.splitext(path)[1].encode('utf-8', 'replace').decode()[:32]}"
+    os.symlink(path, link)
+    return link
+
+
+def _require_answer(path: Path, answered: bool, error: str) -> None:
+    if not answered and error != _EMPTY:
+        raise ToolError(f"Siegfried could not read {path}: {error}.", "Check that it is a readable file.")
