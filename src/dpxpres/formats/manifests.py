@@ -1,5 +1,6 @@
 """MD5 manifests: ours, and those that vendors' tools and editors write."""
 
+import os
 import re
 import unicodedata
 from collections import defaultdict
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from dpxpres.formats import text
+from dpxpres.formats import columns, text
 
 _MD5 = r"(?P<md5>[0-9a-fA-F]{32})"
 _LINE_FORMS = [
@@ -19,9 +20,11 @@ _LINE_FORMS = [
         rf"\s*MD5 ?\((?P<path>.+)\) ?= ?{_MD5}\s*",  # BSD md5, openssl.
         rf'\s*"?MD5"?[\s,;]+"?{_MD5}"?[\s,;]+"?(?P<path>.+?)"?\s*',  # PowerShell's Get-FileHash.
         rf'\s*"?{_MD5}"?\s*[,;]\s*"?(?P<path>.+?)"?[\s,;]*',  # Spreadsheets, either way round.
-        rf'\s*"?(?P<path>.+?)"?[\s,;]+"?{_MD5}"?[\s,;]*',
+        rf'\s*+"?(?P<path>.*?[^\s,;"])"?[\s,;]++"?{_MD5}"?[\s,;]*',
     )
 ]
+_MD5_HEADINGS = ("md5", "md5sum", "md5hash", "md5checksum", "checksum", "hash")
+_PART_OF_AN_MD5 = re.compile("[0-9a-fA-F]{16}")
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r"}
 _UNESCAPES = {escaped: plain for plain, escaped in _ESCAPES.items()}
 
@@ -35,23 +38,42 @@ class Line(NamedTuple):
 @dataclass(frozen=True)
 class Manifest:
     lines: tuple[Line, ...]
-    unreadable: tuple[tuple[int, str], ...]  # Number and text of lines that are no entry, comment or blank.
+    unreadable: tuple[tuple[int, str], ...]  # Number and text of lines that are no entry, heading or comment.
 
 
 def parse(data: bytes, origin: Path | str) -> Manifest:
-    lines, unreadable = [], []
+    lines: list[Line] = []
+    unreadable: list[tuple[int, str]] = []
+    table = None
     for number, line in enumerate(text.decode(data, origin).split("\n"), 1):
-        if not line.strip(" \t,;\xa0") or line.lstrip().startswith(("#", ";")):
-            continue
-        match = next(filter(None, (form.fullmatch(line) for form in _LINE_FORMS)), None)
-        if match is None:
+        if entry := (table and _row(number, line, table)) or _entry(number, line):
+            if not lines:  # What stands above the first entry is a title, unless it looks like a damaged entry.
+                unreadable = [earlier for earlier in unreadable if _PART_OF_AN_MD5.search(earlier[1])]
+            lines.append(entry)
+        elif heading := columns.from_heading(line, _MD5_HEADINGS, columns.PATH_HEADINGS):
+            table = heading
+        elif not _is_remark(line):
             unreadable.append((number, line))
-            continue
-        path = match["path"]
-        if match.groupdict().get("escaped"):
-            path = re.sub(r"\\[\\nr]", lambda escape: _UNESCAPES[escape[0]], path)
-        lines.append(Line(number, match["md5"].lower(), path))
     return Manifest(tuple(lines), tuple(unreadable))
+
+
+def _is_remark(line: str) -> bool:
+    return columns.is_blank(line) or line.lstrip().startswith(("#", ";", "```"))
+
+
+def _row(number: int, line: str, table: columns.Columns) -> Line | None:
+    md5, path = table.pick(line)
+    return Line(number, md5.lower(), path) if path and re.fullmatch(_MD5, md5) else None
+
+
+def _entry(number: int, line: str) -> Line | None:
+    match = None if _is_remark(line) else next(filter(None, (form.fullmatch(line) for form in _LINE_FORMS)), None)
+    if match is None:
+        return None
+    path = match["path"]
+    if match.groupdict().get("escaped"):
+        path = re.sub(r"\\[\\nr]", lambda escape: _UNESCAPES[escape[0]], path)
+    return Line(number, match["md5"].lower(), path)
 
 
 def render(md5s: Mapping[str, str]) -> bytes:
@@ -88,6 +110,8 @@ class Matcher:
         if written in self._paths:
             return written
         spellings = [tidy(reading) for reading in text.readings(written)]
+        # Under a locale that is not UTF-8, a UTF-8 name on disk is listed as other characters.
+        spellings.append(os.fsdecode(spellings[0].encode("utf-8", "surrogateescape")))
         for key in (str, _composed, _folded):
             if fits := {path for spelling in spellings for path in self._index(key).get(key(spelling), ())}:
                 return fits.pop() if len(fits) == 1 else None
