@@ -1,0 +1,1 @@
+"""Preservation and access copies, made as policies direct: plan, attempt, publish, record."""

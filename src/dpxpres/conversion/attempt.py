@@ -1,0 +1,205 @@
+"""The task that converts one file. It writes only below its run's workspace, so it may run twice, or late."""
+
+import os
+import re
+import shlex
+import shutil
+import stat
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+
+from dpxpres.conversion import programs, sources
+from dpxpres.conversion.commands import Command
+from dpxpres.conversion.instructions import Instruction, file_values
+from dpxpres.conversion.policies import ANY_FORMAT, SAME_FORMAT
+from dpxpres.conversion.receipts import Account, Product
+from dpxpres.errors import DpxpresError, FormatError, SourceChangedError, ToolError, explain, some_of
+from dpxpres.storage import Storage, hashing
+from dpxpres.storage.disk import scratch_folder
+from dpxpres.tools import runner, siegfried
+from dpxpres.tools.siegfried import Identification
+
+# Up to this size a program gets a private copy, so one that writes to its input is caught before it does harm.
+_PRIVATE_COPY_BYTES = 64 << 20
+_HEARD_BYTES = 4096
+_RIFF_LIMIT = (1 << 32) + 7
+
+
+@dataclass(frozen=True)
+class Result:
+    instruction: Instruction
+    account: Account
+    file: Path | None = None  # Synced and checked, but still in the workspace. None when it failed.
+    product: Product | None = None
+
+
+def new_account(note: str = "") -> Account:
+    return Account(str(uuid.uuid4()), datetime.now().astimezone().isoformat(timespec="seconds"), note=note)
+
+
+@dataclass(frozen=True)
+class Converter:
+    workspace: Path
+    output_folder: Path  # Only named in accounts.
+    stall_seconds: float
+
+    def __call__(self, instructions: Sequence[Instruction], threads: int) -> list[Result]:
+        return [self.convert(instruction, threads) for instruction in instructions]
+
+    def convert(self, instruction: Instruction, threads: int) -> Result:
+        """Try each command in turn, until one gives a result of the right format."""
+        storage, failures, accounts = Storage(), [], []
+        for command in instruction.routine.commands or (None,):
+            account = self._account(instruction, command)
+            folder = self.workspace / account.uuid
+            try:
+                storage.make_folder(folder)
+                _require_unchanged(instruction)
+                if command:
+                    file = self._run(instruction, command, folder, threads)
+                else:
+                    storage.copy(instruction.source.path, file := folder / _plain_name(instruction, result=True))
+                product = _checked(instruction, file)
+                storage.sync(file)
+                _require_unchanged(instruction)
+            except (DpxpresError, OSError) as error:
+                failures.append(str(explain(error)))
+                accounts.append(account)
+                with suppress(OSError):  # It goes with the workspace at the latest.
+                    storage.remove_tree(folder)
+                if isinstance(error, SourceChangedError):
+                    break
+            else:
+                note = f"A fallback was used, after: {_in_turn(failures)}" if failures else ""
+                return Result(instruction, replace(account, note=note), file, product)
+        return Result(instruction, replace(accounts[0], note=_in_turn(failures)))
+
+    def _account(self, instruction: Instruction, command: Command | None) -> Account:
+        if command is None:
+            return new_account()
+        line = shlex.join(instruction.shown(command, self.output_folder))
+        name, version = os.path.basename(command.program), programs.version(command.program)
+        return replace(new_account(), command=line, program=name, program_version=version)
+
+    def _run(self, instruction: Instruction, command: Command, folder: Path, threads: int) -> Path:
+        """Converters read `-x`, `%d`, `[0]`, `png:` and `*` in a path as syntax, so they get plain aliases."""
+        if command.fault:
+            raise ToolError(f"The command cannot run: {command.fault}.")
+        program, storage = programs.program(command.program), Storage()
+        if program.find() is None:
+            raise ToolError(f"{program.name} is not installed.", program.install)
+        with scratch_folder() as scratch:
+            for place in (scratch / "in", folder / "out", folder / "work"):
+                storage.make_folder(place)
+            os.symlink(folder, scratch / "to")
+            source = _lend(instruction, scratch / "in" / _plain_name(instruction))
+            output = scratch / "to" / "out" / _plain_name(instruction, result=True)
+            arguments = command.fill(
+                {
+                    **file_values(source, output),
+                    "work_dir": str(scratch / "to" / "work"),
+                    "threads": str(threads),
+                    "file_uuid": str(uuid.uuid5(uuid.NAMESPACE_URL, instruction.source.path.as_uri())),
+                    "event_uuid": folder.name,
+                    "date": date.today().isoformat(),
+                }
+            )
+            listener = _Listener(program.name, instruction.routine.fails_if, (source, output))
+            before = sources.stamp(source)
+            status = runner.run(
+                arguments,
+                timeout=instruction.routine.seconds_for(instruction.stamp.size),
+                stall_seconds=self.stall_seconds or None,
+                cwd=folder / "work",
+                on_output=listener.hear,
+            ).status
+            listener.hear(b"\n")
+            if source.exists() and sources.stamp(source) != before and not source.is_symlink():
+                raise ToolError(f"{listener.name} writes to its input.", "Make it write only to ${output}.")
+        if status:
+            raise ToolError(f"{listener.name} {listener.complaint(status)}")
+        if not os.path.lexists(file := folder / "out" / output.name):
+            others = sorted(os.listdir(file.parent))
+            found = f"wrote {some_of(others, 3)} in place of one result" if others else "wrote no result"
+            raise ToolError(f"{listener.name} {found}: it {listener.complaint(status)}")
+        return file
+
+
+class _Listener:
+    """Keeps a program's last words, and stops it at once when they show that the result will be incomplete."""
+
+    def __init__(self, program: str, fails_if: str, aliases: Sequence[Path]) -> None:
+        self.name = os.path.basename(program)
+        self._fails_if, self._aliases, self._heard = fails_if, aliases, b""
+
+    def hear(self, chunk: bytes) -> None:
+        self._heard = self._heard[-_HEARD_BYTES:] + chunk
+        whole_lines = re.split("[\r\n]", self._text())[:-1]
+        for line in whole_lines if self._fails_if else ():
+            if re.search(self._fails_if, line):
+                raise ToolError(f"{self.name} reported: {line.strip(' *.')[:300]}.")
+
+    def complaint(self, status: int) -> str:
+        return runner.Result(status, b"", self._text().encode()).complaint.rstrip(".") + "."
+
+    def _text(self) -> str:
+        text = self._heard.decode("utf-8", "replace")
+        for alias in self._aliases:
+            text = text.replace(str(alias), alias.name)
+        return re.sub(r" @ 0x[0-9a-f]+", "", text)  # FFmpeg's memory addresses.
+
+
+def _plain_name(instruction: Instruction, *, result: bool = False) -> str:
+    title, extension = instruction.source.title, instruction.source.extension
+    suffix = instruction.suffix if result else f".{extension}" if extension else ""
+    return re.sub(r"\A[.-]|[^\w.-]", "_", title[:100] + suffix[:60], flags=re.ASCII)
+
+
+def _lend(instruction: Instruction, alias: Path) -> Path:
+    if instruction.stamp.size > _PRIVATE_COPY_BYTES:
+        os.symlink(instruction.source.path, alias)
+        return alias
+    with open(instruction.source.path, "rb") as original, Storage().new_file(alias, durable=False) as copy:
+        shutil.copyfileobj(original, copy)
+    Storage().set_mtime(alias, instruction.stamp.mtime_ns / 1e9)
+    return alias
+
+
+def _require_unchanged(instruction: Instruction) -> None:
+    if sources.stamp(instruction.source.path) != instruction.stamp:
+        raise SourceChangedError("The source changed during the run.", "Run again once nothing writes to it.")
+
+
+def _checked(instruction: Instruction, file: Path) -> Product:
+    status = os.lstat(file)
+    if not stat.S_ISREG(status.st_mode):
+        raise FormatError("The result is a link or a folder, not a file.")
+    if not status.st_size and (instruction.routine.commands or instruction.stamp.size):
+        raise FormatError("The result is empty.")
+    with open(file, "rb") as start:
+        if start.read(4) == b"RIFF" and start.read(8)[4:] == b"WAVE" and status.st_size > _RIFF_LIMIT:
+            raise FormatError("The result is larger than a WAV header can say, so players would cut it short.")
+    [found] = siegfried.identify([file])
+    if instruction.routine.commands and (wanted := _unmet(instruction, found)):
+        what = f"{found.name} ({found.puid})" if found.puid else "of no known format"
+        raise FormatError(f"The result is {what}, not {wanted}.")
+    sha256 = hashing.digest_file(file, ["sha256"])["sha256"]
+    return Product(status.st_size, status.st_mtime_ns, sha256, found.puid, found.name, found.version)
+
+
+def _unmet(instruction: Instruction, found: Identification) -> str:
+    """The format that was expected, if `found` is not it."""
+    routine = instruction.routine
+    if routine.expect:
+        return "" if ANY_FORMAT in routine.expect or found.puid in routine.expect else " or ".join(routine.expect)
+    if routine.format == SAME_FORMAT and found.puid == instruction.source.format.puid:
+        return ""
+    return "" if found.puid and "mismatch" not in found.warning else f"a {instruction.suffix} file"
+
+
+def _in_turn(failures: Sequence[str]) -> str:
+    return " Then the fallback: ".join(dict.fromkeys(failures))

@@ -1,0 +1,62 @@
+"""Each conversion as a PREMIS event: in a deposit's METS, or else in a file beside the copies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from dpxpres import __version__
+from dpxpres.conversion.instructions import Instruction
+from dpxpres.conversion.outputs import PREMIS, OutputFolder
+from dpxpres.conversion.policies import Purpose
+from dpxpres.conversion.receipts import Account, Product
+from dpxpres.formats import premis
+from dpxpres.storage import Storage
+
+
+@dataclass(frozen=True)
+class Conversion:
+    instruction: Instruction
+    account: Account
+    product: Product | None  # None when it failed.
+
+
+def write_beside(storage: Storage, folder: OutputFolder, conversions: Sequence[Conversion]) -> None:
+    """One file for the run. Its name follows from the events, so writing them again adds nothing."""
+    objects: dict[str, premis.FileObject] = {}
+    for conversion in conversions:
+        instruction, product = conversion.instruction, conversion.product
+        source, found = str(instruction.source.path), instruction.source.format
+        formats = (premis.Format(found.name, found.version, found.puid),)
+        objects[source] = premis.FileObject(source, instruction.stamp.size, formats=formats)
+        if product:
+            formats = (premis.Format(product.format_name, product.format_version, product.puid),)
+            objects[instruction.output] = premis.FileObject(
+                instruction.output, product.size, {"sha256": product.sha256}, formats, derived_from=(source,)
+            )
+    events = [_event(one, str(one.instruction.source.path), one.instruction.output) for one in conversions]
+    first = min(events, key=lambda event: (event.time, event.uuid))
+    name = f"{first.time.astimezone(UTC):%Y%m%dT%H%M%SZ}-{first.uuid[:8]}.xml"
+    storage.make_folder(folder.path / PREMIS)
+    storage.write(folder.path / PREMIS / name, premis.document(objects.values(), events), replace=True)
+
+
+def _event(conversion: Conversion, source: str, output: str) -> premis.Event:
+    instruction, account, product = conversion.instruction, conversion.account, conversion.product
+    kind = "normalization" if instruction.purpose is Purpose.PRESERVATION else "creation"
+    what = f"{instruction.purpose.capitalize()} copy by policy {instruction.policy} ({instruction.routine.label})"
+    agents, links, notes = [premis.Agent("dpxpres", __version__)], [premis.Link(source, "source")], [account.note]
+    if account.program:
+        agents.append(premis.Agent(account.program, account.program_version))
+    if product:
+        links.append(premis.Link(output, "outcome"))
+        notes.insert(0, f"{output}: {product.puid or 'unknown format'}, SHA-256 {product.sha256}.")
+    return premis.Event(
+        kind if instruction.routine.commands else "replication",
+        datetime.fromisoformat(account.time),
+        outcome="success" if product else "fail",
+        detail=f"{what}: {account.command or 'copied and compared'}",
+        note=" ".join(notes).strip(),
+        agents=tuple(agents),
+        objects=tuple(links),
+        uuid=account.uuid,
+    )

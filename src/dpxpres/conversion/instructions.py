@@ -1,0 +1,65 @@
+"""What the policies call for, as one instruction for each copy. Nothing here runs or writes anything."""
+
+import os
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres.conversion.commands import Command
+from dpxpres.conversion.policies import SAME_FORMAT, IfAlready, Policy, Purpose, Routine
+from dpxpres.conversion.sources import Source, Stamp
+
+
+@dataclass(frozen=True)
+class Instruction:
+    source: Source
+    stamp: Stamp
+    policy: str
+    purpose: Purpose
+    routine: Routine
+    output: str = ""  # Relative to the output folder, once it has been named.
+
+    @property
+    def suffix(self) -> str:
+        """With its dot, or empty for a copy of a file that has none."""
+        suffix = self.source.extension if self.routine.format == SAME_FORMAT else self.routine.format
+        return f".{suffix}" if suffix else ""
+
+    @property
+    def folder(self) -> str:
+        parts = (self.purpose, self.routine.variant, os.path.dirname(self.source.name))
+        return "/".join(filter(None, parts))
+
+    def shown(self, command: Command, output_folder: Path) -> list[str]:
+        """The command as a person would type it. A run gives the program plain aliases for these paths."""
+        return command.fill(file_values(self.source.path, output_folder / self.output))
+
+
+def file_values(source: Path, output: Path) -> dict[str, str]:
+    title, extension = os.path.splitext(source.name)
+    return {
+        "input": str(source),
+        "input_dir": str(source.parent),
+        "output": str(output),
+        "output_dir": str(output.parent),
+        "title": title,
+        "extension": extension[1:],
+    }
+
+
+def called_for(
+    source: Source, stamp: Stamp, policies: Iterable[Policy], purposes: Collection[Purpose]
+) -> list[Instruction]:
+    """Every policy fires, but a routine that two of them name for one purpose runs once."""
+    found: dict[tuple[Purpose, str, str], Instruction] = {}
+    for policy in policies:
+        for purpose in purposes:
+            for routine in policy.routines(purpose):
+                if source.extension.lower() == routine.format:
+                    if routine.if_already is IfAlready.SKIP:
+                        continue
+                    if routine.if_already is IfAlready.COPY:
+                        routine = Routine(routine.name, routine.variant, routine.format)
+                instruction = Instruction(source, stamp, policy.name, purpose, routine)
+                found.setdefault((purpose, routine.name, routine.variant), instruction)
+    return list(found.values())

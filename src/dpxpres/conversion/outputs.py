@@ -1,0 +1,107 @@
+"""The output folder. A copy is made in a hidden workspace, gets its receipt, and only then takes its name."""
+
+import os
+import stat
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres.conversion import receipts
+from dpxpres.conversion.instructions import Instruction
+from dpxpres.conversion.receipts import Receipt
+from dpxpres.errors import BusyError
+from dpxpres.storage import Storage, hashing
+
+STATE = ".dpxpres-convert"
+PREMIS = "premis"
+
+
+def folded(name: str) -> str:
+    """Names that an SMB share or a Mac takes for the same file fold to the same text."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    path: Path  # Absolute.
+
+    @contextmanager
+    def workspace(self, storage: Storage, job: str = "run", wait: float = 0) -> Iterator[Path]:
+        """Hold `job` against other runs, and yield a new folder for its attempts.
+
+        The folder's name is never used again, so an attempt that outlives its run has nowhere to write.
+        """
+        key, work = _key(job), self.path / STATE / "work"
+        for folder in ("work", "locks", "receipts"):
+            storage.make_folder(self.path / STATE / folder, below=self.path)
+        for abandoned in {name.partition(".")[0] for name in os.listdir(work)}:
+            with suppress(BusyError), storage.lock(self._lock(abandoned)):
+                self._clear(storage, abandoned)
+        with storage.lock(self._lock(key), wait=wait):
+            try:
+                storage.make_folder(own := work / f"{key}.{uuid.uuid4().hex}")
+                yield own
+            finally:
+                self._clear(storage, key)
+
+    def receipt(self, output: str) -> Receipt | None:
+        return receipts.read(self._receipt(output))
+
+    def receipts(self) -> list[Receipt]:
+        return list(filter(None, map(receipts.read, sorted((self.path / STATE / "receipts").glob("*.json")))))
+
+    def keep(self, storage: Storage, receipt: Receipt) -> None:
+        storage.write(self._receipt(receipt.output), receipts.render(receipt), replace=True)
+
+    def why_due(self, instruction: Instruction) -> str:
+        """Why the copy has to be made. Empty when it stands."""
+        receipt = self.receipt(instruction.output)
+        if receipt is None:
+            return "new"
+        if receipt.stamp != instruction.stamp:
+            return "source changed"
+        if receipt.fingerprint != instruction.routine.fingerprint:
+            return "policy changed"
+        file, product = self.path / instruction.output, receipt.product
+        try:
+            status = os.lstat(file)
+        except (FileNotFoundError, NotADirectoryError):
+            return "missing"
+        if not stat.S_ISREG(status.st_mode) or status.st_size != product.size:
+            return "altered"
+        if status.st_mtime_ns == product.mtime_ns:
+            return ""
+        return "" if hashing.digest_file(file, ["sha256"])["sha256"] == product.sha256 else "altered"
+
+    def publish(self, storage: Storage, file: Path, receipt: Receipt, *, over_strangers: bool = False) -> None:
+        """The receipt goes first: after a crash in between, the name is known to be ours and is made again."""
+        target = self.path / receipt.output
+        storage.make_folder(target.parent, below=self.path)
+        ours = over_strangers or self.receipt(receipt.output) is not None
+        self.keep(storage, receipt)
+        if ours:
+            storage.replace(file, target)
+            return
+        try:
+            storage.move(file, target)
+        except FileExistsError:
+            storage.remove_file(self._receipt(receipt.output))
+            raise
+
+    def _receipt(self, output: str) -> Path:
+        return self.path / STATE / "receipts" / f"{_key(output)}.json"
+
+    def _lock(self, key: str) -> Path:
+        return self.path / STATE / "locks" / f"{key}.lock"
+
+    def _clear(self, storage: Storage, key: str) -> None:
+        for folder in (self.path / STATE / "work").glob(f"{key}.*"):
+            with suppress(OSError):  # A late attempt may still be writing there. The next run tries again.
+                storage.remove_tree(folder)
+
+
+def _key(name: str) -> str:
+    return hashing.md5_of(os.fsencode(name))
