@@ -27,10 +27,13 @@ class Program:
         """Raises ToolError when it is missing or does not say."""
         return _version(self, self._path())
 
+    def is_at_least(self, wanted: tuple[int, ...]) -> bool:
+        return tuple(map(int, re.findall(r"\d+", self.version()))) >= wanted
+
     def require(self) -> str:
         """Its path. Raises ToolError when it is missing, silent or too old."""
         path = self._path()
-        if self.minimum and tuple(map(int, re.findall(r"\d+", self.version()))) < self.minimum:
+        if self.minimum and not self.is_at_least(self.minimum):
             wanted = ".".join(map(str, self.minimum))
             raise ToolError(f"{path} is version {self.version()}, and {wanted} or later is needed.", self.install)
         return path

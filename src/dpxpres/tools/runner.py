@@ -52,6 +52,7 @@ def run(
     env: Mapping[str, str] | None = None,
     on_output: Callable[[bytes], None] | None = None,
     keeps_locks: bool = False,
+    on_tick: Callable[[], None] = stopping.check,
 ) -> Result:
     """Run to the end and return the result, whatever the exit status. No descendant outlives the call.
 
@@ -59,6 +60,7 @@ def run(
     the process tree, and suits work that may rightly take days. `env` adds to the environment.
     `on_output` receives both streams as they come, in place of the result. With `keeps_locks` the
     program holds the caller's inherited locks, so that they outlive a killed dpxpres as long as it does.
+    `on_tick` is called several times a second, and stops the program by raising.
     """
     name = Path(arguments[0]).name
     try:
@@ -79,7 +81,7 @@ def run(
     with process:
         try:
             sinks = {process.stdout: on_output or stdout.extend, process.stderr: stderr.extend}
-            _attend(process, stdin, sinks, _Watch(name, process.pid, timeout, stall_seconds))
+            _attend(process, stdin, sinks, _Watch(name, process.pid, timeout, stall_seconds, on_tick))
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
@@ -87,7 +89,10 @@ def run(
 
 
 class _Watch:
-    def __init__(self, name: str, pid: int, timeout: float | None, stall_seconds: float | None) -> None:
+    def __init__(
+        self, name: str, pid: int, timeout: float | None, stall_seconds: float | None, on_tick: Callable[[], None]
+    ) -> None:
+        self._on_tick = on_tick
         self._name, self._pid, self._timeout, self._stall_seconds = name, pid, timeout, stall_seconds
         self._started = self._alive = self._sampled = time.monotonic()
         self._activity: object = None
@@ -97,6 +102,7 @@ class _Watch:
 
     def check(self) -> None:
         stopping.check()
+        self._on_tick()
         now = time.monotonic()
         if self._timeout is not None and now - self._started > self._timeout:
             raise ToolError(f"{self._name} did not finish within {duration_text(self._timeout)} and was stopped.")

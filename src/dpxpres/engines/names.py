@@ -1,0 +1,33 @@
+"""Names stored in an archive are not to be trusted: none may lead outside the folder that is restored into."""
+
+from pathlib import Path
+
+from dpxpres.errors import FormatError, printable
+
+
+def tidy(name: str, origin: Path | str) -> str:
+    """`name` without `./` and doubled or trailing slashes. Raises FormatError if it could lead outside."""
+    parts = [part for part in name.split("/") if part not in ("", ".")]
+    if name.startswith("/"):
+        fault = "is absolute"
+    elif ".." in parts:
+        fault = "climbs out of its folder"
+    elif "\0" in name:
+        fault = "holds a null character"
+    elif not parts:
+        fault = "is empty"
+    else:
+        return "/".join(parts)
+    raise FormatError(
+        f"{origin} holds the name '{printable(name)}', which {fault}.",
+        "It is damaged or unsafe: get another copy.",
+    )
+
+
+def safe_path(into: Path, name: str, origin: Path | str) -> Path:
+    """Where the stored `name` goes inside `into`. Raises FormatError, naming `origin`, if that is not inside.
+
+    This looks at the name alone. It is enough as long as `into` holds no links and files are made with
+    `Storage.new_file`, which neither overwrites nor follows one.
+    """
+    return into / tidy(name, origin)

@@ -1,0 +1,11 @@
+"""FFmpeg, which RAWcooked starts to do its encoding."""
+
+from dpxpres.tools.program import Program
+
+PROGRAM = Program(
+    "ffmpeg",
+    install="Install it with `apt install ffmpeg`.",
+    version_arguments=("-version",),
+    # No minimum: builds from the development branch have a commit for a version.
+    version_pattern=r"ffmpeg version (\S+)",
+)

@@ -1,0 +1,54 @@
+"""MediaInfo's technical metadata, from the library in the `pymediainfo` wheel.
+
+The library runs in a process of its own (this module, run as a program), so that a frame which crashes
+or hangs it stops only its own sequence.
+"""
+
+import functools
+import io
+import json
+import os
+import sys
+from pathlib import Path
+
+from dpxpres.errors import ToolError, printable
+from dpxpres.tools import runner
+
+_SECONDS = 300
+_CURE = "Check that the file can be read, and that `pip install pymediainfo` succeeds."
+
+
+def describe(file: Path) -> str:
+    """The full text report of that one file. Raises ToolError."""
+    heading, _, rest = _ask(f"describe {file}", file.absolute()).partition("\n")
+    return f"{heading}\n{'Complete name':41}: {printable(str(file))}\n{rest}\n"
+
+
+@functools.cache
+def version() -> str:
+    return _ask("give its version")
+
+
+def _ask(wish: str, *arguments: Path) -> str:
+    result = runner.run([sys.executable, "-P", "-m", __name__, *arguments], timeout=_SECONDS)
+    answer = result.stdout.decode("utf-8", "replace").strip()
+    if result.status or not answer:
+        raise ToolError(f"MediaInfo did not {wish}: it {result.complaint}.", _CURE)
+    return answer
+
+
+def _answer(files: list[str]) -> str:
+    from pymediainfo import MediaInfo
+
+    if not files:
+        return str(json.loads(MediaInfo.parse(io.BytesIO(b"\0"), output="JSON"))["creatingLibrary"]["version"])
+    # Given a name, the library would read a numbered frame's neighbours too, and fail on one that is not UTF-8.
+    with open(files[0], "rb") as file:
+        return str(MediaInfo.parse(file, output="", full=True))
+
+
+if __name__ == "__main__":
+    try:
+        sys.stdout.buffer.write(os.fsencode(_answer(sys.argv[1:])))
+    except (OSError, ImportError, RuntimeError) as error:
+        sys.exit(str(error))

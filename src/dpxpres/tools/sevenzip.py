@@ -1,0 +1,63 @@
+"""7-Zip, as a writer and a second reader of TAR files."""
+
+import errno
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from dpxpres import stopping
+from dpxpres.errors import ToolError, VerificationError
+from dpxpres.tools import runner
+from dpxpres.tools.program import Program
+
+PROGRAM = Program(
+    "7z",
+    install="Install it with `apt install p7zip-full`.",
+    version_arguments=(),
+    version_pattern=r"7-Zip\D*(?:\[\d+\] )?(\d+\.\d+)",
+    minimum=(16, 2),
+    aliases=("7zz", "7za"),
+)
+
+_OK = "Everything is Ok"
+_FATAL = 2
+# No wildcards, prompts or progress; and under cron's plain locale older versions mangle accents.
+_SWITCHES = ("-ttar", "-spd", "-y", "-bd")
+_ENVIRONMENT = {"LC_ALL": "C.UTF-8"}
+
+
+def write_tar(output: Path, folder: Path, beside: Path, without: Path, stall_seconds: float | None) -> None:
+    """Write `folder` and the file `beside` to a new `output`, leaving out the names listed in the file `without`."""
+    if output.exists():  # 7z would update it, and keep its stale members.
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(output))
+    switches = [*_SWITCHES, "-mx=0", "-snl", "-scsUTF-8", f"-x@{without.absolute()}"]
+    result = runner.run(
+        [PROGRAM.require(), "a", *switches, "--", output.absolute(), folder.name, beside.absolute()],
+        cwd=folder.parent,
+        env=_ENVIRONMENT,
+        stall_seconds=stall_seconds,
+        keeps_locks=True,
+    )
+    if result.status or _OK not in result.text:
+        raise ToolError(
+            f"7z did not write {output}: it {result.complaint}.", "Check the disk and the source folder."
+        )
+
+
+def exclusions(names: Sequence[str]) -> bytes:
+    """A list file for `without`. It cannot hold every name: 7z then takes that file in."""
+    return "".join(f"{name}\n" for name in names if name.isprintable()).encode()
+
+
+def check_tar(file: Path, stall_seconds: float | None, on_tick: Callable[[], None] = stopping.check) -> None:
+    """`7z t`. It checks the structure alone: TAR has no checksum of the data."""
+    result = runner.run(
+        [PROGRAM.require(), "t", *_SWITCHES, "--", file.absolute()],
+        env=_ENVIRONMENT,
+        stall_seconds=stall_seconds,
+        on_tick=on_tick,
+    )
+    if result.status == _FATAL and b"ERROR" in result.stdout + result.stderr:
+        raise VerificationError(f"{file} fails `7z t`: it {result.complaint}.", "Check that disk, and pack again.")
+    if result.status or _OK not in result.text:
+        raise ToolError(f"7z gave no verdict on {file}: it {result.complaint}.", "Repair 7z, or take it off PATH.")
