@@ -80,7 +80,7 @@ def line(time: datetime, file_name: str, message: str) -> str:
     """A line as the ingest system writes it, with its line ending."""
     local = time.astimezone()
     stamp = f"{local:%Y-%m-%d %H:%M:%S},{local.microsecond // 1000:03}"
-    name = "".join(c if c >= "\udc80" else printable(c) for c in file_name)
+    name = "".join(printable(character) if character < " " else character for character in file_name)
     fields = (stamp, "INFO", f"/autoingest/{name}", f"\\\\nas\\autoingest\\{name}", name, printable(message))
     return "\t".join(fields) + "\n"
 

@@ -2,12 +2,15 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from dpxpres import progress
-from dpxpres.formats import table, text
+from dpxpres.errors import FormatError
+from dpxpres.formats import documents, text
+from dpxpres.formats.ingest_log_lines import INGESTED
 
 BLOCK = 1 << 19  # Small enough that every pass over it stays in the CPU's cache.
 _SAMPLE = 1 << 16
@@ -33,7 +36,7 @@ def blocks(
             rest = rest.lstrip(b"\0")  # logrotate's copytruncate leaves a hole before the first line.
         if len(rest) > _LONGEST_LINE:
             # Keep memory flat. The NUL marks what is left as a line with a part missing.
-            rest, broken = rest[:_LONGEST_LINE] + b"\0", True
+            rest, broken = rest[:_LONGEST_LINE] + b"\0...", True
     if rest:
         yield rest
 
@@ -43,10 +46,11 @@ def _chunks(
 ) -> Iterator[tuple[bytes, bool]]:
     file.seek(0)
     sample = file.read(_SAMPLE)
-    table.refuse_document(sample, path)
+    documents.refuse(sample, path)
     encoding = text.sniff(sample)
     decoder = None if encoding.name == "utf-8" else codecs.getincrementaldecoder(encoding.name)("replace")
-    old_mac = b"\r" in sample and b"\n" not in sample
+    # Excel for Mac ends lines with a carriage return alone.
+    bare_returns = re.search(r'\r"?[0-9]', sample.decode(encoding.name, "replace"))
     start = len(encoding.mark)
     if last is not None:
         start = max(start, (file.seek(0, os.SEEK_END) - last) // 4 * 4)
@@ -55,6 +59,13 @@ def _chunks(
     while chunk := file.read(BLOCK):
         advance(len(chunk))
         if decoder:
+            if INGESTED.encode() in chunk:
+                raise FormatError(
+                    f"{path} starts as {encoding.name.upper()} text, and lines in another encoding follow.",
+                    "Use the log as the ingest system wrote it.",
+                )
             chunk = decoder.decode(chunk).encode()
-        yield chunk.replace(b"\r", b"\n") if old_mac else chunk, starts_midway
+        if bare_returns:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield chunk, starts_midway
         starts_midway = False

@@ -13,6 +13,7 @@ WAITING = "Skip object"
 CUT_SHORT = "the last line is cut short"
 
 _FIELDS = 6
+_MOST_NOTES = 2  # A tab in a file name adds three fields, since the name is in both paths.
 _QUOTED = re.compile(r'\s*"((?:[^"]|"")*)"\s*')
 _BARE_MILLISECONDS = re.compile(r"\A([^,\"]*:\d\d:\d\d),(\d{3}),")
 
@@ -36,7 +37,7 @@ class WrongShapeError(ValueError):
 
 def parse(line: str, ended: bool = True) -> Entry:
     """`ended` is false for a last line with no line ending. Raises ValueError with the cause."""
-    line = line.lstrip("\0\ufeff").rstrip("\r\x1a")
+    line = line.lstrip("\0\ufeff").rstrip("\r\x1a\0")
     if "\0" in line:
         raise WrongShapeError("part of the line is lost (it holds NUL bytes)")
     fields = _fields(line)
@@ -46,7 +47,9 @@ def parse(line: str, ended: bool = True) -> Entry:
     time = ingest_log_times.parse(fields[0].strip())
     path, name = fields[2], fields[4]
     meaning = _meaning(fields[5], name.strip(), ended)
-    if len(fields) > _FIELDS and meaning is not Meaning.WAITING and INGESTED.lower() in line.lower():
+    # A column of notes is harmless. Otherwise two lines have run together, or a field holds the delimiter.
+    with_notes = meaning is Meaning.INGESTED and _FIELDS <= line.rstrip().count("\t") < _FIELDS + _MOST_NOTES
+    if len(fields) > _FIELDS and not with_notes and INGESTED.lower() in line.lower():
         raise WrongShapeError(f"it has {len(fields)} fields, not {_FIELDS}")
     padded = name != name.strip() and not (name[:1].isspace() and path.rstrip().endswith(f"/{name.rstrip()}"))
     return Entry(time, (name, name.strip()) if padded else (name,), meaning)

@@ -6,27 +6,34 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dpxpres.errors import FormatError
-from dpxpres.formats import table, text
+from dpxpres.formats import documents, table, text
 from dpxpres.formats.appending import Style
 
 _EXTENSIONS = re.compile(r"(?:\.(?:mkv|tar|txt|log|md5))+\Z")
-_PART = re.compile(r"[_ -][0-9]+of[0-9]+\Z")
-_TRIMMED = " \t\"'`‘’“”„«»,;|/\\_-*•.:()[]<>"
+_PART = re.compile(r"_[0-9]+o(?:f[0-9]*)?\Z")  # Whole, or as a cut line leaves it.
+_TRIMMED = "\"'`‘’“”„«»,;|/\\_*•.:()[]<>"
+_CELL_ENDS = re.compile(r"[,;|\t#\"“”(/\\]| - |: ")
+# Needs no space before or after: `echo >>` runs on from a last line that Notepad left open.
+_OBJECT_NUMBER = re.compile(r"[a-z]+[_-][0-9]+(?:[_-][0-9]+(?![0-9o]))?")
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_LOST_LETTER = re.compile("[?\ufffd\udc80-\udcff]")
 
 
 @dataclass(frozen=True)
 class Listed:
-    objects: frozenset[str] = frozenset()  # Folded, as `_object` gives them.
+    objects: frozenset[str] = frozenset()  # As `_object` gives them.
+    starts: frozenset[str] = frozenset()  # Of lines that go on in an unknown code page.
     style: Style = field(default_factory=Style)
 
     def covers(self, sequence_name: str) -> bool:
-        """Whether a listed object is this name, or its start up to a `_` or other separator."""
-        name = _fold(sequence_name)
-        ends = [found.start() for found in re.finditer(r"[\W_]|\Z", name)]
-        return any((name[:end].strip(_TRIMMED) or name[:end]) in self.objects for end in ends) or (
-            _object(name) in self.objects
-        )
+        """Whether a listed object is this name, its start up to a separator, or its bare number."""
+        name = _joined(_fold(sequence_name))
+        heads = [name[: end.end()] for end in re.finditer(r"[\W_]|\Z", name)]
+        candidates = {*heads, *(head.strip(_TRIMMED) for head in heads)}
+        candidates.update([_object(name)], re.findall(r"\A[a-z]+_([0-9]{4,})(?![0-9])", name))
+        if not self.objects.isdisjoint(candidates):
+            return True
+        return not name.isascii() and re.split(r"[^\x00-\x7f]", name)[0] in self.starts
 
     def line(self, object_number: str) -> bytes:
         """What to append to the file to list this object."""
@@ -38,41 +45,46 @@ def read(path: Path) -> Listed:
         data = path.read_bytes()
     except FileNotFoundError:
         if path.is_symlink():
-            raise  # The list exists somewhere that cannot be reached, which is not the same as no list.
+            raise  # A list that cannot be reached is not an empty list.
         return Listed()
-    table.refuse_document(data, path)
-    sources = [text.decode(data, path)]
-    if _CONTROL.search(sources[0]) and b"\0" not in data:
-        raise FormatError(f"{path} is not text.", "Save it as plain UTF-8 text, one object number a line.")
-    if b"\0" in data:
-        # `echo >>` adds UTF-8 to a UTF-16 file, and PowerShell's `>>` does the reverse.
-        bare = re.sub(rb"\0|\xff\xfe|\xfe\xff", b"", data)
-        sources.append(text.decode(bare, path))
-    objects = {
-        name
-        for source in sources
-        for line in set(source.split("\n"))
-        for reading in text.readings(line)
-        for name in _objects(reading)
+    lines = _lines(data, path)
+    objects = {name for line in lines for reading in text.readings(line) for name in _objects(reading)}
+    starts = {
+        _joined(_fold(line[: lost.start()])).lstrip(_TRIMMED)
+        for line in lines
+        if (lost := _LOST_LETTER.search(line))
     }
-    return Listed(frozenset(objects - {""}), Style.of(data, path))
+    return Listed(frozenset(objects - {""}), frozenset(starts), Style.of(data, path))
+
+
+def _lines(data: bytes, path: Path) -> set[str]:
+    documents.refuse(data, path)
+    # PowerShell's `>>` adds UTF-16 to a UTF-8 file, and `echo >>` does the reverse.
+    source = re.sub("\0{2,}", "\n", text.decode(data, path)).replace("\0", "")
+    if _CONTROL.search(source) or (data and not data.strip(b"\0")):
+        raise FormatError(f"{path} is not text.", "Save it as plain UTF-8 text, one object number a line.")
+    if text.sniff(data).name != "utf-8":
+        source = "\n".join((source, *(run.decode() for run in re.findall(rb"[ -~]{3,}", data))))
+    return {line.strip() for line in source.split("\n")}
 
 
 def _objects(line: str) -> set[str]:
-    """Whatever the line may name: all of it, each cell, each word, and what comes before a comment."""
-    line = line.strip()
-    found = {_fold(line), _fold(table.unescape(line)), _object(_fold(table.unescape(line)))}
-    folded = _fold(line)
-    for cell in re.split(r"[,;|\t#\"“”(/\\]| - |: ", folded):
-        found.add(_object(cell))
-    # A word with no digit is prose: "N" or "the" must not keep everything that starts with it.
-    found.update(_object(word) for word in re.split(r"[^\w.-]+", folded) if re.search(r"[0-9]", word))
-    return found
+    """Whatever the line may name: all of it, each cell, what comes before a comment, and each word."""
+    whole, folded = _fold(table.unescape(line)), _fold(line)
+    # A word with no digit is prose, and a lone "N" in a cell must not keep every object that starts with it.
+    cells = [cell for cell in _CELL_ENDS.split(folded) if len(cell.strip()) > 1]
+    words = [word for word in re.split(r"[^\w.-]+", folded) if re.search("[0-9]", word)]
+    return {_joined(whole), *map(_object, (whole, folded, *cells, *words, *_OBJECT_NUMBER.findall(folded)))}
 
 
 def _fold(name: str) -> str:
     return unicodedata.normalize("NFKC", re.sub("[\u200b-\u200f\u2060\ufeff]", "", name)).casefold()
 
 
+def _joined(folded: str) -> str:
+    """A catalogue writes N-123456 for the folder N_123456."""
+    return re.sub(r"[\s\u2010-\u2015_-]+", "_", folded)
+
+
 def _object(folded: str) -> str:
-    return _PART.sub("", _EXTENSIONS.sub("", folded.strip(_TRIMMED))).strip(_TRIMMED)
+    return _PART.sub("", _EXTENSIONS.sub("", _joined(folded).strip(_TRIMMED))).strip(_TRIMMED)

@@ -2,20 +2,21 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dpxpres.errors import FormatError
-from dpxpres.formats import table
+from dpxpres.errors import FormatError, printable
+from dpxpres.formats import table, text
 from dpxpres.formats.appending import Style
 
 NEW_FOLDER = "New folder"
 
 _HEADER = ("original", "new_number", "date")
-_PART = re.compile(r"(?<![a-z0-9])[0-9]+of[0-9]+(?![a-z0-9])", re.IGNORECASE)
-_ENDS_IN_PART = re.compile(r"(?<![a-z0-9])[0-9]+of[0-9]+\Z", re.IGNORECASE)
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_NEW_FOLDER_WORD = "newfolder"
+_PART = re.compile(r"(?<![a-z0-9])[0-9]+of[0-9]+", re.IGNORECASE)
+_NAME = re.compile(r"(.*?)(_([0-9]{1,9})of([0-9]{1,9}))?", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,28 @@ class _Columns:
 
 
 def read(path: Path) -> list[Row]:
-    """The rows in file order. Names in a legacy code page hold surrogates: see `text.readings`."""
+    """The rows in file order, spelt as the file has them: `for_film` matches them to a folder's name."""
     return _understand(table.parse(_content(path), path), path)[0]
+
+
+def for_film(rows: Iterable[Row], film: str) -> list[Row]:
+    """The rows about one film, respelt as its folders spell it.
+
+    Excel saves in a legacy code page and macOS decomposes accents, so `Café` may be written in several ways.
+    """
+
+    def respelt(name: str) -> str | None:
+        for reading in text.readings(name):
+            for stem, suffix in ((reading, ""), _stem_and_suffix(reading)):
+                if unicodedata.normalize("NFC", stem) == unicodedata.normalize("NFC", film):
+                    return film + suffix
+        return None
+
+    return [
+        Row(row.original and (respelt(row.original) or row.original), new)
+        for row in rows
+        if (new := respelt(row.new))
+    ]
 
 
 def extended(path: Path, rows: Iterable[Row], date: datetime.date) -> bytes:
@@ -48,7 +69,7 @@ def extended(path: Path, rows: Iterable[Row], date: datetime.date) -> bytes:
     for row in rows:
         cells = [""] * (max(columns.original, columns.new, columns.date) + 1)
         cells[columns.original] = NEW_FOLDER if row.original is None else _cell(row.original, style)
-        cells[columns.new] = _cell(row.new, style)
+        cells[columns.new] = _cell(row.new, style, unusual=not _is_part(row.new))
         cells[columns.date] = f"{date:%Y-%m-%d}"
         lines.append(table.join(cells, saved.delimiter))
     return data + style.addition(lines)
@@ -56,45 +77,69 @@ def extended(path: Path, rows: Iterable[Row], date: datetime.date) -> bytes:
 
 def _content(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        data = path.read_bytes()
     except FileNotFoundError:
         return b""
+    encoding = text.sniff(data).name
+    if encoding != "utf-8" and re.search(rb"_[0-9]+of[0-9]+,", data):
+        raise FormatError(
+            f"{path} starts as {encoding.upper()} text, and rows in another encoding follow.",
+            "Copy both kinds of row into one file, saved as CSV UTF-8.",
+        )
+    return data
 
 
-def _cell(name: str, style: Style) -> str:
-    if _word(name) in ("newfolder", "original", "newnumber") or name.startswith("#"):
-        # A folder that is really called "New folder" must not read as the marker.
-        return "'" + name.encode("unicode_escape").decode().replace(name[0], f"\\x{ord(name[0]):02x}", 1)
-    return table.escape(name, ascii_only=style.legacy)
+def _cell(name: str, style: Style, unusual: bool = False) -> str:
+    """A folder that is really called "New folder" or "#1" must not read as the marker or as a comment."""
+    reserved = _word(name) in (_NEW_FOLDER_WORD, "original", "newnumber") or name.startswith("#")
+    return table.escape(name, ascii_only=style.legacy, always=unusual or reserved)
 
 
 def _word(cell: str) -> str:
-    return re.sub(r"\A[ _-]+|(?<=[a-z])[\s_-]+(?=[a-z])", "", cell.lower()) if cell[:1].isalpha() else cell
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", cell).lower())
+
+
+def _stem_and_suffix(name: str) -> tuple[str, str]:
+    found = _NAME.fullmatch(name)
+    return (found[1], found[2] or "") if found else (name, "")
+
+
+def _is_part(name: str) -> bool:
+    """False too for what a cut line leaves of `01of12`."""
+    number, _, whole = _stem_and_suffix(name)[1][1:].lower().partition("of")
+    return bool(whole) and len(whole) >= len(number) and int(number) <= int(whole)
 
 
 def _understand(saved: table.Table, path: Path) -> tuple[list[Row], _Columns | None]:
+    lines = [(row.line, _cells(row)) for row in saved.rows]
+    first_header = next((number for number, cells in lines if _header(cells)), 0)
     rows: list[Row] = []
     header: _Columns | None = None
-    for row in saved.rows:
-        cells = _cells(row, path)
+    for number, cells in lines:
         if columns := _header(cells):
             header = columns
-        elif found := _renumbering(cells, header, below_header=bool(header or rows)):
+        elif cells[0].startswith("#"):
+            continue
+        elif found := _renumbering(cells, header or _Columns()):
             rows.append(found)
-        elif any(_PART.search(cell) or _word(cell) == "newfolder" for cell in cells) and cells[0][:1] != "#":
+        elif _names_in(cells) > (1 if number < first_header else 0):  # A title may mention a film.
+            shown = printable(saved.delimiter.join(cells)[:200])
             raise FormatError(
-                f"{path}, line {row.line}: `{saved.delimiter.join(cells)[:200]}` is not a whole renumbering.",
+                f"{path}, line {number}: `{shown}` is not a whole renumbering.",
                 f"Give the old name (or {NEW_FOLDER}), the new name and the date in three cells, "
                 "or start the line with #.",
             )
     return rows, header
 
 
-def _cells(row: table.Row, path: Path) -> tuple[str, ...]:
+def _names_in(cells: Sequence[str]) -> int:
+    return sum(len(_PART.findall(cell)) + _word(cell).startswith(_NEW_FOLDER_WORD) for cell in cells)
+
+
+def _cells(row: table.Row) -> tuple[str, ...]:
     """The old scripts go on adding commas to a file that Excel saved with semicolons."""
-    filled = [cell for cell in row.cells if cell]
-    if len(filled) == 1 and "\n" not in filled[0] and '"' not in filled[0]:
-        return table.parse(filled[0].encode("utf-8", "surrogateescape"), path).rows[0].cells
+    if not any(row.cells[1:]) and "\n" not in row.cells[0]:
+        return table.split(row.cells[0])
     return row.cells
 
 
@@ -107,13 +152,13 @@ def _header(cells: Sequence[str]) -> _Columns | None:
     return _Columns(original, new, dates[0] if dates else max(original, new) + 1)
 
 
-def _renumbering(cells: Sequence[str], header: _Columns | None, below_header: bool) -> Row | None:
-    columns = header or _Columns()
-    original, new, date = (
-        cells[index] if index < len(cells) else "" for index in (columns.original, columns.new, columns.date)
+def _renumbering(cells: Sequence[str], columns: _Columns) -> Row | None:
+    original, new = (cells[index] if index < len(cells) else "" for index in (columns.original, columns.new))
+    others = [cell for index, cell in enumerate(cells) if index not in (columns.original, columns.new)]
+    # A stray quote or a missing line ending joins two rows, and would hide the second.
+    joined = "\n" in original + new or any(
+        _names_in([cell]) if "\n" in cell else _is_part(cell) for cell in others
     )
-    if not original or not new or cells[0].startswith("#") or any("\n" in cell for cell in (original, new)):
+    if not original or joined or not (_is_part(new) or table.unescape(new) != new):
         return None
-    if not _ENDS_IN_PART.search(table.unescape(new)) and not (below_header and _ISO_DATE.fullmatch(date)):
-        return None
-    return Row(None if _word(original) == "newfolder" else table.unescape(original), table.unescape(new))
+    return Row(None if _word(original) == _NEW_FOLDER_WORD else table.unescape(original), table.unescape(new))

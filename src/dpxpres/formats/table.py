@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from dpxpres.errors import FormatError
-from dpxpres.formats import text
+from dpxpres.formats import documents, text
 
 DELIMITERS = ("\t", ";", ",", "|")  # In a tie the earlier wins: it is less likely to be part of a cell.
 
@@ -42,7 +42,7 @@ def rows(path: Path) -> list[Row]:
 
 
 def parse(data: bytes, origin: Path | str) -> Table:
-    refuse_document(data, origin, "CSV UTF-8")
+    documents.refuse(data, origin, "CSV UTF-8")
     source = text.decode(data, origin).replace("\0", "")
     if declared := _SEPARATOR_LINE.match(source):
         delimiter, source = declared[1], source[declared.end() :]
@@ -53,26 +53,21 @@ def parse(data: bytes, origin: Path | str) -> Table:
     return Table(delimiter, list(_rows(source, delimiter, origin)))
 
 
-def refuse_document(start: bytes, origin: Path | str, wanted: str = "plain UTF-8 text") -> None:
-    """Name the cause where a file that should be text was saved in a program's own format."""
-    for mark, kind in (
-        (b"PK\x03\x04", "a workbook, a Word document or a ZIP file"),
-        (b"\xd0\xcf\x11\xe0", "an Excel or Word document"),
-        (b"{\\rtf", "rich text (RTF)"),
-        (b"\x1f\x8b", "compressed with gzip"),
-        (b"%PDF-", "a PDF"),
-    ):
-        if start.startswith(mark):
-            raise FormatError(f"{origin} is {kind}.", f"Save it as {wanted}.")
+def split(one_line: str) -> tuple[str, ...]:
+    """The cells of a line that has its own delimiter, or just the line."""
+    try:
+        return next(_rows(one_line, _delimiter(one_line), "")).cells
+    except (FormatError, StopIteration):
+        return (one_line,)
 
 
-def escape(value: str, ascii_only: bool = False) -> str:
+def escape(value: str, ascii_only: bool = False, always: bool = False) -> str:
     """`value` as a cell that is no formula and that `unescape` gives back exactly.
 
     Where needed it gains a leading apostrophe, and then backslash escapes for whatever would not survive
-    trimming, decoding or a spreadsheet.
+    trimming, decoding or a spreadsheet. `always` sets apart a value that would be taken for a keyword.
     """
-    fragile = re.compile(_FRAGILE + (r"|[^\x00-\x7f]" if ascii_only else ""))
+    fragile = re.compile(_FRAGILE + (r"|[^\x00-\x7f]" if ascii_only else "") + (r"|\A." if always else ""))
     if value[:1] not in {*_FORMULA_STARTS, "'"} and not fragile.search(value.replace("\\", "/")):
         return value
     return "'" + fragile.sub(lambda found: _escaped(found[0]), value)
@@ -106,16 +101,19 @@ def _escaped(character: str) -> str:
 
 
 def _delimiter(source: str) -> str:
-    """The one that cuts most rows into the same number of cells."""
+    """The one that cuts the largest share of the rows, then the one that cuts them most evenly."""
 
-    def fit(delimiter: str) -> tuple[int, int]:
+    def fit(delimiter: str) -> tuple[float, float, int]:
         widths: Counter[int] = Counter()
         try:
             for row in islice(_rows(source, delimiter, ""), 200):
                 widths[len(row.cells)] += 1
         except FormatError:
-            pass  # The rows before the fault still count.
-        return max(((count, width) for width, count in widths.items() if width > 1), default=(0, 0))
+            widths[1] += 1
+        total = widths.total() or 1
+        del widths[1]
+        count, width = max(((count, width) for width, count in widths.items()), default=(0, 0))
+        return widths.total() / total, count / total, width
 
     fits = {delimiter: fit(delimiter) for delimiter in DELIMITERS}
     best = max(fits, key=fits.__getitem__)
@@ -123,7 +121,8 @@ def _delimiter(source: str) -> str:
 
 
 def _rows(source: str, delimiter: str, origin: Path | str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(f"{source}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(f"{source}\n{_END}")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
     start = 1
     try:
         for cells in reader:
