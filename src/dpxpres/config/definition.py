@@ -56,16 +56,28 @@ def _choice(*choices: str) -> Parser:
 
 def _path(value: Value, base: Path) -> Path | None:
     written = _text(value)
-    if re.match(r"[A-Za-z]:\\|\\\\", written):
-        raise ValueError("that is a Windows path; give the path as this machine mounts it")
+    if re.match(r"[A-Za-z]:[\\/]|\\\\|[A-Za-z]+://", written):
+        raise ValueError("that is a Windows path or a URL; give the path as this machine mounts it")
+    if re.match(r"\$[{A-Za-z_]|%\w+%", written):
+        raise ValueError("variables are not expanded; write the path out")
+    if os.path.expanduser(written).startswith("~"):
+        raise ValueError("there is no such user; write the path out")
     return Path(os.path.normpath(base / os.path.expanduser(written))) if written else None
 
 
+def _path_or_none(value: Value, base: Path) -> Path | None:
+    return None if _text(value).lower() in ("none", "no", "off", "false") else _path(value, base)
+
+
 def _policy(name: str) -> Parser:
-    return lambda value, base: _path(value, base) or shipped.policy(name)
+    return lambda value, base: (
+        shipped.policy(name) if _text(value).lower() in ("", "shipped") else _path(value, base)
+    )
 
 
 def _size(value: Value, _base: Path) -> int:
+    if re.fullmatch(r"[0-9]+\.[0-9]*[1-9][0-9]*|[0-9]{1,3}\.000", _text(value)):
+        raise ValueError("add a unit, as in 1.3 TB, or write bytes with digits only")
     if (size := units.parse_size(_text(value))) < 1:
         raise ValueError("give a size above zero")
     return size
@@ -78,7 +90,7 @@ def _seconds(value: Value, _base: Path) -> float:
 
 
 def _jobs(value: Value, _base: Path) -> int:
-    if not _text(value):
+    if _text(value).lower() in ("", "auto"):
         return max(1, cpu_count() // 16)
     if not re.fullmatch(r"0*[1-9][0-9]{0,3}", _text(value)):
         raise ValueError("give a whole number from 1 up")
@@ -88,7 +100,8 @@ def _jobs(value: Value, _base: Path) -> int:
 def _scheduler(value: Value, _base: Path) -> str | None:
     if (address := _text(value)).lower() in ("", "local"):
         return None
-    if not re.fullmatch(r"(tcp|tls)://\S+:[0-9]{1,5}", address):
+    port = re.fullmatch(r"(?:tcp|tls)://\S+:([0-9]{1,5})", address)
+    if not port or not 0 < int(port[1]) < 65536:
         raise ValueError("write tcp://HOST:PORT, tls://HOST:PORT or local")
     return address
 
@@ -177,7 +190,7 @@ class Settings:
         old_variable="POLICY_RAWCOOK",
     )
     access_dir: Path | None = _setting(
-        _path, "", "Where each MKV's viewing copy goes. Unset, none is made.", example="access"
+        _path_or_none, "", "Where each MKV's viewing copy goes. Unset, none is made.", example="access"
     )
     conversion_policy: Path = _setting(
         _policy("conversion.yaml"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dpxpres.config.definition import DEFINITIONS, Settings
-from dpxpres.errors import FormatError, UsageError, explain
+from dpxpres.errors import UsageError, explain
 from dpxpres.formats import yaml_file
 from dpxpres.formats.yaml_file import Value
 
@@ -54,7 +54,7 @@ def load(
 def _read(file: Path) -> dict[str, Value]:
     try:
         written = yaml_file.read(file)
-    except (OSError, FormatError) as error:
+    except OSError as error:
         raise UsageError(*explain(error).args) from None
     found: dict[str, Value] = {}
     for spelling, value in written.items():
@@ -67,5 +67,5 @@ def _read(file: Path) -> dict[str, Value]:
             raise UsageError(f"{file}: `{spelling}` is not a setting.", cure)
         if key in found:
             raise UsageError(f"{file}: `{key}` is given twice.", "Keep one of them.")
-        found[key] = "" if value in ("~", "null") else value
+        found[key] = "" if value in ("~", "null", "Null", "NULL") else value
     return found

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import yaml
 
-from dpxpres.errors import UsageError
-from dpxpres.formats import text
+from dpxpres.errors import FormatError, UsageError
+from dpxpres.formats import documents, text
 
 Value = str | list["Value"] | dict[str, "Value"]
 
@@ -16,19 +16,17 @@ _MOST_VALUES = 100_000
 
 def read(path: Path) -> dict[str, Value]:
     """The file's top-level mapping. Raises UsageError, naming the line."""
-    # Legacy bytes are harmless in a comment; `_value` refuses them anywhere else.
-    source = re.sub("[\udc80-\udcff]", _UNDECODED, text.read(path)).replace("\xa0", " ")
-    source = re.sub(r"(?m)[ \t]+$", "", source)
+    source = _source(path)
     try:
         top = yaml.compose(source, Loader=yaml.BaseLoader)
         value = {} if top is None else _value(top, path, [_MOST_VALUES])
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise UsageError(
-            f"{path}{line}: {error.problem}.",
+            f"{path}{line}: {_problem(error, source)}.",
             "Write `key: value`, indent with spaces, and put text with `:`, `#` or `\\` in single quotes.",
         ) from None
-    except (yaml.YAMLError, RecursionError):
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError):  # The last two: a \U escape too large.
         raise UsageError(f"{path} is not YAML text.", "Save it again as plain UTF-8 text.") from None
     if not value:
         return {}
@@ -37,6 +35,30 @@ def read(path: Path) -> dict[str, Value]:
             f"{path} holds no settings.", "Write one `key: value` a line, with a space after the colon."
         )
     return value
+
+
+def _source(path: Path) -> str:
+    data = path.read_bytes()
+    try:
+        documents.refuse(data, path)
+        source = text.decode(data, path)
+    except FormatError as error:
+        raise UsageError(*error.args) from None
+    # Legacy bytes are harmless in a comment; `_value` refuses them anywhere else.
+    source = re.sub("[\udc80-\udcff]", _UNDECODED, source).replace("\xa0", " ")
+    source = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", source)
+    # YAML allows a tab after a key and before a comment, but PyYAML does not.
+    source = re.sub(r"(?m)^( *[\w-]+:)[ \t]+", r"\1 ", source)
+    return re.sub(r"(?<![ \t])[ \t]+(?=#)", lambda gap: gap[0].replace("\t", " "), source)
+
+
+def _problem(error: yaml.MarkedYAMLError, source: str) -> str:
+    if error.problem_mark and source[error.problem_mark.index :].startswith("\t"):
+        return "a tab cannot be used here"
+    # The fault is often on an earlier line than the one where the parser gives up.
+    if error.context_mark and error.problem_mark and error.context_mark.line != error.problem_mark.line:
+        return f"{error.problem} ({error.context} on line {error.context_mark.line + 1})"
+    return str(error.problem)
 
 
 def _value(node: yaml.Node, path: Path, budget: list[int]) -> Value:
@@ -57,4 +79,8 @@ def _value(node: yaml.Node, path: Path, budget: list[int]) -> Value:
         return mapping
     if _UNDECODED in node.value:
         raise UsageError(f"{where}: `{node.value}` is in a legacy code page.", "Save the file again as UTF-8.")
+    if re.search("[\0\ud800-\udfff]", node.value):
+        raise UsageError(f"{where}: a backslash escape stands for no character.", "Put the text in single quotes.")
+    if isinstance(node, yaml.ScalarNode) and node.style is None and node.value.startswith(("“", "‘", "„")):
+        raise UsageError(f"{where}: {node.value} starts with a curly quote.", "Use straight quotes: ' or \".")
     return str(node.value)
