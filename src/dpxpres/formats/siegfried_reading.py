@@ -41,10 +41,21 @@ def parse(data: bytes, origin: Path | str) -> Report:
         header = _read_yaml(source, entries)
     else:
         raise NotSiegfriedError(f"{origin} is not Siegfried's YAML, CSV or JSON.", _CURE)
-    scanned = None
+    return Report(str(header.get("siegfried", "")), _time(str(header.get("scandate"))), tuple(entries.found))
+
+
+def peek(start: bytes) -> tuple[datetime | None, set[str]]:
+    """From a file's first few kilobytes: when it was scanned, and which hashes it seems to give."""
+    source = start.decode(text.sniff(start).name, "replace")
+    stated = re.search(r"""scandate"?\s*:\s*["']?([^\s"']+)""", source)
+    keys = re.findall(rf"""(?im)(?:^|[\s,;"])({"|".join(ALGORITHMS)})"?\s*[:,;\t]""", source)
+    return _time(stated[1]) if stated else None, {key.lower() for key in keys}
+
+
+def _time(written: str) -> datetime | None:
     with suppress(ValueError, OverflowError):
-        scanned = datetime.fromisoformat(str(header.get("scandate"))).astimezone()
-    return Report(str(header.get("siegfried", "")), scanned, tuple(entries.found))
+        return datetime.fromisoformat(written).astimezone()
+    return None
 
 
 class _Entries:

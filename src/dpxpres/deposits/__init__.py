@@ -1,0 +1,1 @@
+"""Deposits for a repository: `objects/`, `metadata/` and a METS, bagged or not."""

@@ -1,0 +1,109 @@
+"""The files in a deposit and their digests. However many checks ask, a file is read once."""
+
+import os
+from collections.abc import Collection, Iterable
+
+from dpxpres import progress
+from dpxpres.deposits.layout import OBJECTS, WORK, Deposit
+from dpxpres.errors import FormatError, SourceChangedError, some_of
+from dpxpres.sequence import inventory
+from dpxpres.sequence.inventory import Entry
+from dpxpres.storage import hashing, overlap
+
+SHA256 = "sha256"
+_BATCH_BYTES = 4 << 20
+_BATCH_FILES = 64
+
+
+class Holdings:
+    """Paths start at the content (`objects/a.tif`), so a bag's own text files are `../bagit.txt` and so on."""
+
+    def __init__(self, deposit: Deposit) -> None:
+        self.deposit = deposit
+        self.files: dict[str, Entry] = {}
+        self.empty_folders: list[str] = []
+        self.links: list[str] = []
+        self._digests: dict[str, dict[str, str]] = {}
+        self.refresh()
+
+    def from_root(self, path: str) -> str:
+        """One of our paths, given its path from the deposit's root."""
+        prefix = self.deposit.prefix
+        return path.removeprefix(prefix) if path.startswith(prefix) else f"../{path}"
+
+    def to_root(self, path: str) -> str:
+        return path[3:] if path.startswith("../") else self.deposit.prefix + path
+
+    def refresh(self) -> None:
+        """List the folder again, and forget the digests of what has changed."""
+        listed = inventory.take(self.deposit.root)
+        entries = list(listed.files)
+        for path in listed.junk:  # In a born-digital deposit, these too are part of what was delivered.
+            status = os.lstat(self.deposit.root / path)
+            entries.append(Entry(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        files = {self.from_root(e.path): e for e in sorted(entries) if not e.path.startswith(f"{WORK}/")}
+        for path, entry in self.files.items():
+            if path not in files or files[path][:3] != entry[:3]:
+                for digests in self._digests.values():
+                    digests.pop(path, None)
+        self.files = files
+        self.empty_folders = [self.from_root(path) for path in listed.empty_folders if path != WORK]
+        self.links = list(listed.irregular)
+
+    @property
+    def content(self) -> list[str]:
+        return [path for path in self.files if not path.startswith("../")]
+
+    @property
+    def objects(self) -> list[str]:
+        return [path for path in self.files if path.startswith(f"{OBJECTS}/")]
+
+    def fingerprint(self, paths: Iterable[str]) -> str:
+        """Of names, sizes and modification times. A bucket's change times mean nothing."""
+        digest = hashing.new("md5")
+        for path in paths:
+            digest.update(os.fsencode(f"{path}\0{self.files[path].size} {self.files[path].mtime_ns}\0"))
+        return digest.hexdigest()
+
+    def refuse_links(self) -> None:
+        if self.links:
+            raise FormatError(
+                f"{self.deposit.root} holds links or special files: {some_of(self.links)}.",
+                "Put the files themselves there, or remove them.",
+            )
+
+    def hash(self, paths: Iterable[str], algorithms: Collection[str]) -> None:
+        """Work out, several files at a time, what `digest` will be asked for."""
+        known = [self._digests.setdefault(algorithm, {}) for algorithm in algorithms]
+        wanted = [path for path in paths if any(path not in digests for digests in known)]
+        batches: list[list[str]] = []
+        room = 0
+        for path in wanted:
+            if room <= 0 or len(batches[-1]) == _BATCH_FILES:
+                batches.append([])
+                room = _BATCH_BYTES
+            batches[-1].append(path)
+            room -= self.files[path].size
+        with progress.meter("Hashing", sum(self.files[path].size for path in wanted)) as advance:
+            list(overlap.overlapped(lambda batch: self._read(batch, algorithms, advance), batches))
+
+    def digest(self, path: str, algorithm: str = SHA256) -> str:
+        if path not in self._digests.setdefault(algorithm, {}):
+            self._read([path], (algorithm,), progress.unwatched)
+        return self._digests[algorithm][path]
+
+    def _read(self, paths: Iterable[str], algorithms: Collection[str], advance: progress.Advance) -> None:
+        for path in paths:
+            whole = os.path.join(self.deposit.root, self.files[path].path)
+            for algorithm, digest in hashing.digest_file(whole, list(algorithms), advance).items():
+                self._digests[algorithm][path] = digest
+
+    def require_unchanged(self, paths: Iterable[str]) -> None:
+        before = {path: self.files.get(path) for path in paths}
+        self.refresh()
+        now = {path: self.files.get(path) for path in before}
+        if changed := [path for path, old in before.items() if (old or ())[:3] != (now[path] or ())[:3]]:
+            raise SourceChangedError(
+                f"{self.deposit.root} changed while it was being read: {some_of(changed)}.",
+                "Run again once it is complete.",
+            )
