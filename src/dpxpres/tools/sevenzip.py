@@ -27,7 +27,7 @@ _ENVIRONMENT = {"LC_ALL": "C.UTF-8"}
 
 
 def write_tar(output: Path, folder: Path, beside: Path, without: Path, stall_seconds: float | None) -> None:
-    """Write `folder` and the file `beside` to a new `output`, leaving out the names listed in the file `without`."""
+    """Write `folder` and the file `beside` to a new `output`, leaving out the names that `without` lists."""
     if output.exists():  # 7z would update it, and keep its stale members.
         raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(output))
     switches = [*_SWITCHES, "-mx=0", "-snl", "-scsUTF-8", f"-x@{without.absolute()}"]
