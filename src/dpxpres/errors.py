@@ -72,10 +72,20 @@ _CURES = {
 }
 
 
-def explain(error: DpxpresError | OSError) -> DpxpresError:
-    """Give an operating-system error the same shape as ours: file, cause and cure."""
+def explain(error: Exception) -> DpxpresError:
+    """Give any error the same shape as ours: file, cause and cure."""
     if isinstance(error, DpxpresError):
         return error
+    if not isinstance(error, OSError):
+        import traceback
+
+        places = [
+            f"{os.path.basename(at.filename)}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__)
+        ]
+        return DpxpresError(
+            f"Internal error: {error!r} at {' < '.join(places[:-5:-1])}.",
+            "This is a fault in dpxpres: please report it.",
+        )
     paths = [os.fsdecode(p) for p in (error.filename, error.filename2) if p and not isinstance(p, int)]
     cause = error.strerror or str(error)
     problem = f"{' -> '.join(paths)}: {cause}." if paths else f"{cause}."

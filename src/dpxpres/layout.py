@@ -84,7 +84,7 @@ class Layout:
     splitting_document = _Below("encoding/script_logs/splitting_document.csv")
     records = _Below("encoding/script_logs/records")
     finished_records = _Below("encoding/script_logs/finished")
-    inventories = _Below("encoding/script_logs/inventories")
+    assessments = _Below("encoding/script_logs/assessments")
     holds = _Below("encoding/script_logs/holds")
     journals = _Below("encoding/script_logs/journals")
     hook_queue = _Below("encoding/script_logs/hook_queue")
@@ -134,7 +134,7 @@ class Layout:
     @property
     def bookkeeping_folders(self) -> list[Path]:
         """Ours alone. Any stage makes them, so a tree from the old scripts works as it is."""
-        records = [self.records, self.finished_records, self.inventories, self.holds]
+        records = [self.records, self.finished_records, self.assessments, self.holds]
         return [*records, self.journals, self.hook_queue, self.runs, self.locks]
 
     def require(self) -> None:

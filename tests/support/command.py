@@ -22,7 +22,7 @@ def dpxpres(*arguments, expect=0, env=None, cwd=None, stdin=""):
         errors="surrogateescape",
         timeout=900,
     )
-    assert "Traceback" not in result.stderr, result.stderr
+    assert "Traceback" not in result.stderr and "Internal error" not in result.stderr, result.stderr
     assert expect in (None, result.returncode), f"exit {result.returncode}\n{result.stdout}\n{result.stderr}"
     return result
 

@@ -10,7 +10,7 @@ import click
 
 from dpxpres import __version__, stopping
 from dpxpres.cli.invocation import Invocation, examples, start_speaking
-from dpxpres.errors import DpxpresError, explain
+from dpxpres.errors import explain
 
 # Command -> "module:attribute" below dpxpres.cli, imported only when it is called.
 _COMMANDS = {
@@ -86,7 +86,7 @@ def main() -> None:
     stopping.listen()
     try:
         cli(prog_name="dpxpres")
-    except (DpxpresError, OSError) as error:
+    except Exception as error:
         explained = explain(error)
         log.error("%s", explained)
         sys.exit(explained.exit_code)

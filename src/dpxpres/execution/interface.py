@@ -40,5 +40,5 @@ class Executor(Protocol):
 def attempt(task: Task[Item, Result], item: Item, threads: int) -> Result | DpxpresError:
     try:
         return task(item, threads)
-    except (DpxpresError, OSError) as error:
+    except Exception as error:
         return explain(error)

@@ -102,12 +102,11 @@ def _entries(folder: Path, names: list[str]) -> Iterator[Entry]:
         yield from batch
 
 
-def changes(folder: Path, before: Inventory) -> list[str]:
-    """How `folder` differs from `before`, a phrase for each file. Junk comes and goes freely.
+def differences(folder: Path, before: Inventory, now: Inventory) -> list[str]:
+    """How `folder` has changed between two inventories, a phrase for each file. Junk comes and goes freely.
 
     A file with new times but a recorded MD5 is read again, so that a `chmod` or a restored backup is no change.
     """
-    now = take(folder)
     known = {entry.path: entry for entry in before.files}
     found = [f"{path} is a link or a special file" for path in now.irregular if path not in before.irregular]
     touched = []
@@ -127,7 +126,7 @@ def changes(folder: Path, before: Inventory) -> list[str]:
 
 
 def require_unchanged(folder: Path, before: Inventory) -> None:
-    if found := changes(folder, before):
+    if found := differences(folder, before, take(folder)):
         raise SourceChangedError(f"{folder} has changed since it was listed: {some_of(found)}.")
 
 

@@ -38,6 +38,8 @@ class _NewFile(io.FileIO):
 class Storage:
     """Writers of one path must exclude each other with a lock; readers need none."""
 
+    rehearsing = False
+
     def skips(self, action: str) -> bool:
         """Ask before work that cannot be rehearsed, such as an encode. True only in a dry run."""
         return False
@@ -103,6 +105,15 @@ class Storage:
         with self.atomic_file(path, replace=replace) as file:
             file.write(_as_bytes(content))
 
+    def jot(self, path: Path, content: bytes) -> None:
+        """Replace a file whole, with no fsync: for news that no decision rests on."""
+        partial = partial_name(path)
+        with suppress(FileNotFoundError):
+            syscalls.unlink(partial)
+        with self.new_file(partial, durable=False) as file:
+            file.write(content)
+        syscalls.replace(partial, path)
+
     def append(self, path: Path, content: bytes | str) -> None:
         """Add to a log. Not fsynced: no decision rests on a log of ours."""
         descriptor = syscalls.open_to_append(path)
@@ -160,6 +171,11 @@ class Storage:
     def set_mtime(self, path: Path, seconds: float) -> None:
         os.utime(path, (seconds, seconds), follow_symlinks=False)
 
+    def clock(self, lock: Path) -> float:
+        """The time by the clock that stamps files beside a lock that we hold: a NAS's may differ from ours."""
+        os.utime(lock)
+        return os.stat(lock).st_ctime
+
     def remove_file(self, path: Path) -> None:
         """Remove a file or a link, if it is there."""
         if os.path.lexists(path):
@@ -191,6 +207,23 @@ class Storage:
                 f"{folder} has {size_text(free)} free, and up to {size_text(size)} is needed.",
                 "Free some space there and run again.",
             )
+
+
+def free_name(path: Path) -> Path:
+    """`path`, or else `NAME.2.ext`, `NAME.3.ext`: the first that is not taken."""
+    candidate, count = path, 1
+    while os.path.lexists(candidate):
+        count += 1
+        candidate = path.with_name(f"{path.stem}.{count}{path.suffix}")
+    return candidate
+
+
+def listing(folder: Path, suffix: str) -> list[str]:
+    """The sorted names with that ending in a folder of ours, which may not have been made yet."""
+    try:
+        return sorted(name for name in os.listdir(folder) if name.endswith(suffix) and not name.startswith("."))
+    except FileNotFoundError:
+        return []
 
 
 def free_space(folder: Path) -> int:

@@ -1,6 +1,7 @@
 """A storage that says what it would do."""
 
 import io
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -13,6 +14,8 @@ from dpxpres.storage.disk import Storage
 
 class DryRun(Storage):
     """Announces moves, copies and deletions of folders; passes over bookkeeping in silence."""
+
+    rehearsing = True
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say = say
@@ -47,6 +50,9 @@ class DryRun(Storage):
     def make_folder(self, path: Path, *, below: Path | None = None) -> None:
         pass
 
+    def jot(self, path: Path, content: bytes) -> None:
+        pass
+
     def append(self, path: Path, content: bytes | str) -> None:
         pass
 
@@ -58,6 +64,9 @@ class DryRun(Storage):
 
     def set_mtime(self, path: Path, seconds: float) -> None:
         pass
+
+    def clock(self, lock: Path) -> float:
+        return time.time()
 
     def remove_file(self, path: Path) -> None:
         pass

@@ -1,0 +1,85 @@
+"""`pack`, `verify` and `unwrap`."""
+
+import logging
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+
+import click
+
+from dpxpres.cli.invocation import Invocation, examples, pass_invocation
+from dpxpres.cli.options import engine_option, fps_option
+from dpxpres.units import count_text, size_text
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.getLogger(__name__).warning("%s", warning)
+
+
+@click.command(epilog=examples("dpxpres pack N_123456_01of01 -o N_123456_01of01.mkv --fps 18"))
+@click.argument("folder", type=_FOLDER)
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="FILE",
+              help="The .mkv or .tar to write. Never overwritten.")  # fmt: skip
+@engine_option
+@fps_option
+@click.option("--accept-gaps", is_flag=True, help="Encode even though frame numbers are missing.")
+@pass_invocation
+def pack(
+    invocation: Invocation, folder: Path, output: Path, engine: str | None, fps: Fraction | None, accept_gaps: bool
+) -> None:
+    """Pack one folder into one verified .mkv or .tar.
+
+    Needs no tree and applies no policy. The folder is left as it is.
+    """
+    from dpxpres.engines import standalone
+
+    settings = invocation.settings(engine=engine)
+    listed, packed = standalone.pack(folder, output, settings, accept_gaps=accept_gaps, fps=fps)
+    _warn(packed.warnings)
+    share = f" ({packed.size / listed.size:.1%} of the source)" if listed.size else ""
+    files = count_text(len(listed.files), "file")
+    invocation.say(f"{output}: {files} packed and verified, {size_text(packed.size)}{share}, MD5 {packed.md5}")
+
+
+@click.command(epilog=examples("dpxpres verify N_123456_01of01.mkv --against N_123456_01of01"))
+@click.argument("file", type=_FILE)
+@click.option("--against", type=_FOLDER, metavar="FOLDER", help="Also compare with this source folder.")
+@pass_invocation
+def verify(invocation: Invocation, file: Path, against: Path | None) -> None:
+    """Check the fixity of a .mkv or .tar.
+
+    Rebuilds every file in memory and compares it with the MD5 stored for it.
+    """
+    from dpxpres.engines import standalone
+
+    contents = standalone.verify(file, against)
+    _warn(contents.warnings)
+    basis = "the stored MD5s" if contents.proved else None
+    if against:
+        basis = f"{basis} and {against}" if basis else str(against)
+    outcome = f"rebuilt, matching {basis}" if basis else "rebuilt, but it stores no MD5s to compare them with"
+    invocation.say(f"{file}: {count_text(len(contents.md5s), 'file')} ({size_text(contents.size)}) {outcome}.")
+
+
+@click.command(epilog=examples("dpxpres unwrap N_123456_01of01.mkv -o restored"))
+@click.argument("file", type=_FILE)
+@click.option("-o", "--output", required=True, type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
+              help="Where the folder is restored, as DIR/NAME.")  # fmt: skip
+@pass_invocation
+def unwrap(invocation: Invocation, file: Path, output: Path) -> None:
+    """Restore the folder in a .mkv or .tar, and check it.
+
+    Never overwrites, and shows nothing until all of it has been checked.
+    """
+    from dpxpres.engines import standalone
+    from dpxpres.errors import some_of
+
+    restored, contents = standalone.unwrap(file, output)
+    _warn(contents.warnings)
+    outcome = "restored and verified" if contents.proved else "restored, with no stored MD5s to compare them with"
+    files = f"{count_text(len(contents.md5s), 'file')} ({size_text(contents.size)})"
+    invocation.say(f"{some_of([str(path) for path in restored], 3)}: {files} {outcome}.")

@@ -1,0 +1,93 @@
+"""Which engine packs a folder, and which reader opens a file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from dpxpres.engines.interface import Engine, Job, Packed, Reader, Source
+from dpxpres.errors import FormatError, ToolError, UnsupportedError
+from dpxpres.tools import rawcooked
+
+_EBML_MAGIC = b"\x1a\x45\xdf\xa3"
+
+
+def ffv1_engines(choice: str, stall_seconds: float) -> list[Engine]:
+    """In order of preference. Raises ToolError where RAWcooked is asked for by name and cannot run."""
+    from dpxpres.engines.builtin import BuiltinEngine
+    from dpxpres.engines.rawcooked import RawcookedEngine
+
+    if choice == "rawcooked":
+        require_rawcooked()
+        return [RawcookedEngine(stall_seconds or None)]
+    if choice == "auto" and rawcooked.PROGRAM.find():
+        return [RawcookedEngine(stall_seconds or None), BuiltinEngine()]
+    return [BuiltinEngine()]
+
+
+def require_rawcooked() -> None:
+    from dpxpres.tools import ffmpeg
+
+    try:
+        rawcooked.PROGRAM.require()
+        ffmpeg.PROGRAM.require()
+    except ToolError as error:
+        raise ToolError(error.problem, f"{error.cure} Or use the `builtin` engine.") from None
+
+
+def tar_engines(tool: str) -> list[Engine]:
+    from dpxpres.engines.tar import TarEngine
+
+    if tool == "7z":
+        from dpxpres.tools import sevenzip
+
+        sevenzip.PROGRAM.require()
+    return [TarEngine(tool)]
+
+
+def obstacle(engines: list[Engine], source: Source) -> str | None:
+    """Why none of them can carry the folder, or None."""
+    found = None
+    for engine in engines:
+        if (found := engine.obstacle(source)) is None:
+            break
+    return found
+
+
+def pack(engines: list[Engine], job: Job) -> tuple[Engine, Packed]:
+    """With the first engine that can carry the folder. Raises the last one's UnsupportedError."""
+    for engine in engines[:-1]:
+        done = 0
+
+        def advance(amount: int) -> None:
+            nonlocal done
+            done += amount
+            job.advance(amount)
+
+        try:
+            return engine, _pack(engine, replace(job, advance=advance))
+        except UnsupportedError as error:
+            job.log(f"{error.problem} Trying the next engine.")
+            job.storage.remove_file(job.output)
+            job.advance(-done)
+    return engines[-1], _pack(engines[-1], job)
+
+
+def _pack(engine: Engine, job: Job) -> Packed:
+    if found := engine.obstacle(job.source):
+        raise UnsupportedError(f"The {engine.name} engine cannot carry {job.source.folder}: {found}.")
+    job.log(f"Engine: {engine.name}")
+    return engine.pack(job)
+
+
+def reader(file: Path) -> Reader:
+    """Chosen by content, so that a renamed file still opens."""
+    with open(file, "rb") as opened:
+        start = opened.read(512)
+    if start.startswith(_EBML_MAGIC) or (file.suffix.lower() == ".mkv" and start[257:262] != b"ustar"):
+        from dpxpres.engines.builtin import MatroskaReader
+
+        return MatroskaReader()
+    if start[257:262] == b"ustar" or file.suffix.lower() == ".tar":
+        from dpxpres.engines.tar import TarReader
+
+        return TarReader()
+    raise FormatError(f"{file} is neither Matroska nor TAR.", "Give a .mkv or .tar file.")

@@ -1,0 +1,132 @@
+"""`pack`, `verify` and `unwrap`: one folder or one file, outside any tree."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+
+from dpxpres import progress
+from dpxpres.config import Settings
+from dpxpres.config.definition import cpu_count
+from dpxpres.engines import choice
+from dpxpres.engines.interface import Contents, Job, Packed, Source, require_same_files
+from dpxpres.errors import FormatError, StorageError, UnsupportedError, UsageError, some_of
+from dpxpres.sequence import inventory, scans, survey
+from dpxpres.sequence.inventory import Inventory
+from dpxpres.storage import Storage, hashing
+from dpxpres.storage.disk import partial_name
+
+log = logging.getLogger(__name__)
+
+
+def pack(
+    folder: Path, output: Path, settings: Settings, *, accept_gaps: bool = False, fps: Fraction | None = None
+) -> tuple[Inventory, Packed]:
+    storage = Storage()
+    folder, output = Path(os.path.abspath(folder)), Path(os.path.abspath(output))
+    is_tar = output.suffix.lower() == ".tar"
+    if not is_tar and output.suffix.lower() != ".mkv":
+        raise UsageError(f"{output} must end in .mkv or .tar.")
+    if folder.resolve() in (output.parent.resolve(), *output.parent.resolve().parents):
+        raise UsageError(f"{output} is inside the folder to pack.", "Write it somewhere else.")
+    _require_free(output)
+    engines = (
+        choice.tar_engines(settings.tar_tool)
+        if is_tar
+        else choice.ffv1_engines(settings.engine, settings.stall_seconds)
+    )
+    listed = _list(folder)
+    if not listed.files:
+        raise FormatError(f"{folder} holds no files.", "Check the path.")
+    if not is_tar and not accept_gaps and (gaps := survey.gaps(scans.find(listed.files)[0])):
+        raise FormatError(f"{folder} has gaps. {survey.describe_gaps(gaps)}", "Add them, or give --accept-gaps.")
+    for remark in left_out(listed, keeps_empty_folders=is_tar):
+        log.warning("%s", remark)
+    storage.make_folder(output.parent, below=Path("/"))
+    storage.require_space(output.parent, listed.size)
+    with _work_folder(storage, output) as work, progress.meter(f"Packing {folder.name}", listed.size) as advance:
+        source = Source(folder, listed, accept_gaps, fps)
+        job = Job(source, work / output.name, storage, cpu_count(), lambda line: log.debug("%s", line), advance)
+        try:
+            _, packed = choice.pack(engines, job)
+        except UnsupportedError as error:
+            raise UnsupportedError(error.problem, error.cure or "Pack it to a .tar instead.") from None
+        inventory.require_unchanged(folder, listed.with_md5s(packed.source_md5s))
+        storage.move(job.output, output)
+    return listed, packed
+
+
+def left_out(listed: Inventory, *, keeps_empty_folders: bool) -> Iterator[str]:
+    if listed.junk:
+        yield f"Left out as junk: {some_of(listed.junk, 100)}."
+    if listed.empty_folders and not keeps_empty_folders:
+        yield f"Matroska cannot hold these empty folders: {some_of(listed.empty_folders, 100)}."
+
+
+def verify(file: Path, against: Path | None = None) -> Contents:
+    listed = _list(against) if against else None
+    with progress.meter(f"Verifying {file.name}", file.stat().st_size) as advance:
+        contents = choice.reader(file).verify(file, advance)
+    if against and listed:
+        with progress.meter(f"Reading {against.name}", listed.size) as advance:
+            md5s = hashing.md5_files(against, [entry.path for entry in listed.files], advance)
+        require_same_files(file, contents, md5s)
+    return contents
+
+
+def unwrap(file: Path, into: Path) -> tuple[list[Path], Contents]:
+    """Restore in a hidden folder, and show the result only once all of it has been checked."""
+    storage = Storage()
+    reader = choice.reader(file)
+    into = Path(os.path.abspath(into))
+    if into.is_dir() and os.path.lexists(
+        into / file.stem
+    ):  # Most likely its folder: find out before hours of work.
+        for top in {name.partition("/")[0] for name in reader.listing(file).md5s}:
+            _require_free(into / top)
+    storage.make_folder(into, below=Path("/"))
+    with _work_folder(storage, into / file.name) as work:
+        with progress.meter(f"Restoring {file.name}", file.stat().st_size) as advance:
+            contents = reader.restore(file, work, storage, advance)
+        tops = sorted(os.listdir(work))
+        for top in tops:
+            _require_free(into / top)
+        storage.move_all((work / top, into / top) for top in tops)
+    return [into / top for top in tops], contents
+
+
+def _list(folder: Path) -> Inventory:
+    listed = inventory.take(folder)
+    if listed.irregular:
+        raise FormatError(
+            f"{folder} holds links or special files, which are never followed: {some_of(listed.irregular)}.",
+            "Replace each one with the real file, or remove it.",
+        )
+    return listed
+
+
+def _require_free(path: Path) -> None:
+    if os.path.lexists(path):
+        raise StorageError(
+            f"{path} exists, and nothing is ever overwritten.", "Move it away or choose another place."
+        )
+
+
+@contextmanager
+def _work_folder(storage: Storage, near: Path) -> Iterator[Path]:
+    """A hidden folder beside `near`. What a killed run left there is cleared, judged by its lock."""
+    shelf = partial_name(near)
+    storage.make_folder(shelf)
+    try:
+        with storage.lock(shelf / "lock", inherited=True):
+            try:
+                storage.remove_tree(shelf / "work")
+                storage.make_folder(shelf / "work")
+                yield shelf / "work"
+            finally:
+                storage.remove_tree(shelf / "work")
+                storage.remove_file(shelf / "lock")
+    finally:
+        storage.remove_empty_folder(shelf)

@@ -1,0 +1,170 @@
+"""A held sequence waits, whole and in its place, for a person.
+
+A hold belongs to a folder at a place, not to a record: two folders can share a name, and the record may
+be the very thing that is damaged. Dragging the folder elsewhere therefore ends its hold.
+"""
+
+import shlex
+from dataclasses import dataclass
+from datetime import datetime
+from enum import Enum
+from pathlib import Path
+
+from dpxpres.errors import FormatError, printable
+from dpxpres.formats import stored
+from dpxpres.layout import Layout, Place
+from dpxpres.storage import Storage
+from dpxpres.storage.disk import listing
+
+
+class Reason(Enum):
+    GAP = "gap"
+    BAD_FRAMES = "bad_frames"
+    NO_FRAMES = "no_frames"
+    LINKS = "links"
+    MANIFEST = "manifest"
+    BAD_NAME = "bad_name"
+    NAME_IN_USE = "name_in_use"
+    EARLIER_UNCONFIRMED = "earlier_unconfirmed"
+    PART_CONFLICT = "part_conflict"
+    PARTS_MOVED_ON = "parts_moved_on"
+    PIECE_NAMES_IN_USE = "piece_names_in_use"
+    OVERSIZED = "oversized"
+    REFUSED = "refused"
+    FAILED = "failed"
+    OVERSIZE_OUTPUT = "oversize_output"
+    INGEST_NAME_TAKEN = "ingest_name_taken"
+    SOURCE_CHANGED = "source_changed"
+    DAMAGED_RECORD = "damaged_record"
+
+
+@dataclass(frozen=True)
+class _Advice:
+    cure: str
+    retry: str | None  # The options of the `retry` that resolves it; None where none does.
+    rechecked: bool = False  # Its cause lies outside the folder, so every run looks again.
+
+
+_ADVICE = {
+    Reason.GAP: _Advice("Add the missing frames, or accept the gaps if they are deliberate.", "--accept-gaps"),
+    Reason.BAD_FRAMES: _Advice("Replace those frames, or keep the folder as it is in a TAR.", "--tar"),
+    Reason.NO_FRAMES: _Advice("Add the frames, take the folder away, or keep its files in a TAR.", "--tar"),
+    Reason.LINKS: _Advice("Replace each one with the real file, or remove it.", None),
+    Reason.MANIFEST: _Advice(
+        "Ask the vendor for those files again, or go on if it is the manifest that is wrong.", "--ignore-manifest"
+    ),
+    Reason.BAD_NAME: _Advice("Rename the folder, as in N_123456_01of02.", None),
+    Reason.NAME_IN_USE: _Advice(
+        "It goes on by itself once the other has been ingested and deleted; or rename or take away one of them.",
+        None,
+        rechecked=True,
+    ),
+    Reason.EARLIER_UNCONFIRMED: _Advice(
+        "It goes on by itself once ingest confirms that file. If that file was withdrawn from ingest, say so.",
+        "",
+        rechecked=True,
+    ),
+    Reason.PART_CONFLICT: _Advice("Rename or take away the folder that is wrong.", None, rechecked=True),
+    Reason.PARTS_MOVED_ON: _Advice(
+        "Move every part of the film back to dpx_to_assess together, and withdraw their files from ingest.",
+        None,
+        rechecked=True,
+    ),
+    Reason.PIECE_NAMES_IN_USE: _Advice(
+        "It goes on by itself once those have been ingested and deleted.", None, rechecked=True
+    ),
+    Reason.OVERSIZED: _Advice(
+        "Divide it by hand into parts for dpx_to_assess, or raise split_rgb, split_other or max_output and retry.",
+        "",
+    ),
+    Reason.REFUSED: _Advice(
+        "Give RAWcooked a licence that covers it, or use the other engine.", "--engine builtin"
+    ),
+    Reason.FAILED: _Advice("Read its log, mend the cause and retry; --engine or --tar tries another way.", ""),
+    Reason.OVERSIZE_OUTPUT: _Advice(
+        "Move any other parts of the film that are in dpx_completed back to dpx_to_assess, and retry: it is then "
+        "cut by its real size. Once the new parts are ingested, remove the film from part_whole_search.log.",
+        "",
+    ),
+    Reason.INGEST_NAME_TAKEN: _Advice(
+        "It goes on by itself once ingest has taken that file; or take that file away.", None, rechecked=True
+    ),
+    Reason.SOURCE_CHANGED: _Advice("Undo the change, or have the folder packed and ingested again.", ""),
+    Reason.DAMAGED_RECORD: _Advice(
+        "Restore that file from a backup, or set it aside and start the sequence afresh.", "", rechecked=True
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Hold:
+    name: str
+    place: Place
+    reason: Reason
+    problem: str
+    at: datetime
+    fingerprint: str  # Of the folder when it was held. Once that changes, it is looked at again.
+
+    @property
+    def rechecked(self) -> bool:
+        return _ADVICE[self.reason].rechecked
+
+    @property
+    def cure(self) -> str:
+        return _ADVICE[self.reason].cure
+
+    def command(self, root: Path) -> str | None:
+        """What to type, ready for a shell."""
+        options = _ADVICE[self.reason].retry
+        if options is None:
+            return None
+        name = ["--", self.name] if self.name.startswith("-") else [self.name]
+        words = [*options.split(), *name] if len(name) > 1 else [*name, *options.split()]
+        return shlex.join(["dpxpres", "--root", str(root), "retry", *words])
+
+
+@dataclass(frozen=True)
+class Holds:
+    layout: Layout
+    storage: Storage
+
+    def get(self, place: Place, name: str) -> Hold | None:
+        return _read(self._path(place, name))
+
+    def all(self) -> list[Hold]:
+        """Those whose folder has left are among them, until a stage lifts them."""
+        return list(
+            filter(None, (_read(self.layout.holds / file) for file in listing(self.layout.holds, ".json")))
+        )
+
+    def put(self, hold: Hold) -> None:
+        self._explain(hold.name, [*self._others(hold.place, hold.name), hold])
+        self.storage.write(self._path(hold.place, hold.name), stored.render(hold), replace=True)
+
+    def lift(self, place: Place, name: str) -> None:
+        if self._path(place, name).exists():
+            self._explain(name, self._others(place, name))
+            self.storage.remove_file(self._path(place, name))
+
+    def _others(self, place: Place, name: str) -> list[Hold]:
+        return list(filter(None, (self.get(other, name) for other in Place if other is not place)))
+
+    def _explain(self, name: str, holds: list[Hold]) -> None:
+        lines = []
+        for hold in holds:
+            lines += [f"{hold.at:%Y-%m-%d %H:%M:%S} {name} is held in {hold.place.label} ({hold.reason.value})."]
+            lines += [hold.problem, hold.cure, *filter(None, [hold.command(self.layout.root)]), ""]
+        if lines:
+            self.storage.write(self.layout.errors_log(name), "\n".join(map(printable, lines)), replace=True)
+        else:
+            self.storage.remove_file(self.layout.errors_log(name))
+
+    def _path(self, place: Place, name: str) -> Path:
+        return self.layout.holds / f"{place.name.lower()}.{name}.json"
+
+
+def _read(path: Path) -> Hold | None:
+    try:
+        return stored.read(Hold, path)
+    except FormatError:
+        return None  # A hold permits nothing. Without it, the stage finds the fault again.

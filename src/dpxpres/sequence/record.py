@@ -1,0 +1,151 @@
+"""What a sequence's place in the tree cannot show. docs/architecture.md describes its life."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from enum import Enum
+from fractions import Fraction
+from pathlib import Path
+
+_HISTORY_LENGTH = 200
+
+
+def now() -> datetime:
+    return datetime.now().astimezone()
+
+
+class Route(Enum):
+    FFV1 = "ffv1"
+    TAR = "tar"
+
+
+class Kind(Enum):
+    """Decides how large a piece may be, as these compress differently."""
+
+    RGB = "RGB"
+    LUMA = "luma"
+    FOUR_K = "4K"
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What an operator chose with `retry`."""
+
+    accepted_gaps: tuple[str, ...] = ()  # The very gaps that were there: a new one holds the sequence again.
+    fps: Fraction | None = None
+    tar: bool = False  # Wrap it as it is, faulty frames and all.
+    engine: str | None = None
+    ignore_manifest: bool = False
+
+
+@dataclass(frozen=True)
+class ScanSummary:
+    folder: str
+    frames: int
+    first: str
+    last: str
+    format: str
+
+
+@dataclass(frozen=True)
+class Assessment:
+    at: datetime
+    fingerprint: str  # Of the inventory that it describes.
+    size: int
+    files: int
+    scans: tuple[ScanSummary, ...]
+    kind: Kind
+    route: Route
+    reason: str  # Why TAR.
+    policy_failures: tuple[str, ...] | None  # None where there was no frame to check.
+    puid: str | None
+    format_name: str
+    versions: Mapping[str, str]
+
+    @property
+    def frames(self) -> int:
+        return sum(scan.frames for scan in self.scans)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    token: str  # Names its work folder. Only the attempt named here may put an output in place.
+    started: datetime
+    host: str
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file that was synced, read back and compared with the source."""
+
+    route: Route
+    file_name: str
+    size: int
+    md5: str
+    engine: str
+    versions: Mapping[str, str]
+    started: datetime
+    finished: datetime
+
+
+@dataclass(frozen=True)
+class HandOver:
+    """Recorded just before the rename into the ingest folder. Once `staged` is gone, the rename happened."""
+
+    at: datetime
+    staged: Path  # Relative to the root, where it lies below it.
+    target: Path
+    done: bool = False
+
+
+@dataclass(frozen=True)
+class Deletion:
+    at: datetime
+    ingested: datetime  # The time of the log line that authorised it.
+
+
+@dataclass(frozen=True)
+class Event:
+    at: datetime
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    key: str  # Names the folder with its inventory and assessment files. Renumbering leaves it alone.
+    former_names: tuple[str, ...] = ()
+    settled: str = ""  # The fingerprint of an inventory that needs no further wait.
+    decisions: Decisions = Decisions()
+    assessment: Assessment | None = None
+    dispatched: bool = False  # It has left dpx_to_assess, so finding it there means that a person moved it back.
+    released: bool = False  # Its film was once complete and moved on.
+    measured_ratio: float | None = None  # Of an oversize output to its source.
+    attempt: Attempt | None = None
+    failures: int = 0
+    interruptions: int = 0
+    output: Output | None = None
+    hand_over: HandOver | None = None
+    deletion: Deletion | None = None
+    history: tuple[Event, ...] = ()
+
+    @classmethod
+    def new(cls, name: str) -> "Record":
+        return cls(name, f"{name}.{now():%Y%m%dT%H%M%S%f}")
+
+    def noting(self, kind: str, text: str) -> "Record":
+        """With one more event. A repeat of the last one only takes its place."""
+        earlier = self.history
+        if earlier and (earlier[-1].kind, earlier[-1].text) == (kind, text):
+            earlier = earlier[:-1]
+        return replace(self, history=(*earlier, Event(now(), kind, text))[-_HISTORY_LENGTH:])
+
+    def renamed(self, name: str) -> "Record":
+        return replace(self, name=name, former_names=(*self.former_names, self.name), released=False)
+
+    def handed_over(self) -> "Record":
+        """Once the frames are in dpx_completed. Finding them anywhere else then means that a person moved them."""
+        assert self.hand_over is not None
+        done = replace(self, hand_over=replace(self.hand_over, done=True))
+        return done.noting("handed over", str(self.hand_over.target))

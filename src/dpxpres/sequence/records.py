@@ -1,0 +1,93 @@
+"""Where records are kept. Changing one takes its sequence's lock; reading takes none."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from dpxpres.errors import FormatError
+from dpxpres.formats import stored
+from dpxpres.layout import Layout
+from dpxpres.sequence import inventory
+from dpxpres.sequence.inventory import Inventory
+from dpxpres.sequence.record import Record, now
+from dpxpres.storage import Storage
+from dpxpres.storage.disk import free_name, listing
+
+# A finished record's name carries its sizes, so that totals over thousands take one listing of a NAS folder.
+_FINISHED = re.compile(r"(.+)\.([0-9]{8}T[0-9]{12})\.([0-9]+)\.([0-9]+)\.json", re.DOTALL)
+
+
+class Finished(NamedTuple):
+    name: str
+    stamp: str
+    source_size: int  # Both are 0 for a record that was set aside before its frames were deleted.
+    output_size: int
+    file_name: str
+
+
+@dataclass(frozen=True)
+class Records:
+    layout: Layout
+    storage: Storage
+
+    def path(self, name: str) -> Path:
+        return self.layout.records / f"{name}.json"
+
+    def load(self, name: str) -> Record | None:
+        record = stored.read(Record, self.path(name))
+        if record and record.name != name:
+            raise FormatError(f"{self.path(name)} is the record of {record.name}.")
+        return record
+
+    def save(self, record: Record) -> Record:
+        self.storage.write(self.path(record.name), stored.render(record), replace=True)
+        return record
+
+    def forget(self, name: str) -> None:
+        """Only for a record that has been saved under a new name."""
+        self.storage.remove_file(self.path(name))
+
+    def names(self) -> list[str]:
+        return [name.removesuffix(".json") for name in listing(self.layout.records, ".json")]
+
+    def retire(self, record: Record) -> None:
+        """Move a record among the finished ones, which frees its name for a later delivery."""
+        sizes = "0.0"
+        if record.deletion and record.assessment and record.output:
+            sizes = f"{record.assessment.size}.{record.output.size}"
+        target = self.layout.finished_records / f"{record.name}.{now():%Y%m%dT%H%M%S%f}.{sizes}.json"
+        self.storage.move(self.path(record.name), target)
+
+    def set_aside(self, name: str) -> None:
+        """Keep a damaged record where nothing reads it."""
+        self.storage.move(self.path(name), free_name(self.layout.finished_records / f"{name}.damaged"))
+
+    def finished(self) -> list[Finished]:
+        matches = filter(None, map(_FINISHED.fullmatch, listing(self.layout.finished_records, ".json")))
+        return [Finished(match[1], match[2], int(match[3]), int(match[4]), match[0]) for match in matches]
+
+    def load_finished(self, finished: Finished) -> Record | None:
+        return stored.read(Record, self.layout.finished_records / finished.file_name)
+
+    def files_of(self, record: Record) -> Path:
+        """The folder with its inventory, metadata and thumbnails. It outlives the frames."""
+        return self.layout.assessments / record.key
+
+    def load_inventory(self, record: Record) -> Inventory:
+        path = self.files_of(record) / "inventory.jsonl"
+        listed = inventory.load(path)
+        if record.assessment and listed.fingerprint != record.assessment.fingerprint:
+            raise FormatError(f"The inventory {path} is not the one that its record describes.")
+        return listed
+
+    def save_inventory(self, record: Record, listed: Inventory) -> None:
+        self.storage.make_folder(self.files_of(record))
+        inventory.save(self.storage, self.files_of(record) / "inventory.jsonl", listed)
+
+    def was_handed_over(self, record: Record) -> bool:
+        hand_over = record.hand_over
+        return hand_over is not None and (
+            hand_over.done or not os.path.lexists(self.layout.root / hand_over.staged)
+        )

@@ -1,0 +1,106 @@
+"""Reads the header of every frame, and finds what is wrong with a delivery's scans."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres.errors import FormatError, some_of
+from dpxpres.formats import dpx
+from dpxpres.progress import Advance, unwatched
+from dpxpres.sequence.inventory import Entry
+from dpxpres.sequence.record import Kind, ScanSummary
+from dpxpres.sequence.scans import Scan
+from dpxpres.storage import overlap
+
+FOUR_K_WIDTH = 4000
+_BATCH = 256
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    scan: Scan
+    header: dpx.Header | None  # Of the format that most frames have; None where no frame is DPX.
+    sound_frames: tuple[Entry, ...]  # Whole, and in that format.
+    faults: tuple[str, ...]
+
+    @property
+    def summary(self) -> ScanSummary:
+        first, last = (self.scan.frames[end].path.rpartition("/")[2] for end in (0, -1))
+        label = self.header.label if self.header else "not DPX"
+        return ScanSummary(self.scan.folder, len(self.scan.frames), first, last, label)
+
+
+def survey(folder: Path, scan: Scan, advance: Advance = unwatched) -> Surveyed:
+    headers = list(_headers(folder, scan.frames, advance))
+    labels = Counter(header.label for header in headers if isinstance(header, dpx.Header))
+    usual = labels.most_common(1)[0][0] if labels else None
+    faults = [f"{path} repeats the number of the frame before it" for path in scan.repeats()]
+    whole, example = [], None
+    for frame, header in zip(scan.frames, headers, strict=True):
+        if isinstance(header, str):
+            faults.append(f"{frame.path} {header if frame.size else 'is empty'}")
+        elif frame.size < header.image_end:
+            faults.append(f"{frame.path} is truncated: {frame.size:,} of {header.image_end:,} bytes")
+        elif header.label != usual:
+            faults.append(f"{frame.path} is {header.label}, while its scan is {usual}")
+        else:
+            whole.append(frame)
+            if example is None or (header.obstacle and not example.obstacle):
+                example = header
+    return Surveyed(scan, example, tuple(whole), tuple(faults))
+
+
+def gaps(scans: Sequence[Scan]) -> list[str]:
+    """A phrase for each gap, which stays the same when the sequence is renamed or cut."""
+    found = []
+    for scan in scans:
+        numbered = dict(zip(scan.numbers, scan.frames, strict=True)) if scan.gaps() else {}
+        for first, last in scan.gaps():
+            missing = f"frame {first}" if first == last else f"frames {first} to {last}"
+            found.append(f"{missing} after {numbered[first - 1].path}")
+    return found
+
+
+def describe_gaps(found: Sequence[str]) -> str:
+    return f"Missing: {some_of(found, separator='; ')}."
+
+
+def kind(surveys: Sequence[Surveyed]) -> Kind:
+    """The class that compresses least, where scans differ."""
+    headers = [surveyed.header for surveyed in surveys if surveyed.header]
+    if any(header.width >= FOUR_K_WIDTH for header in headers):
+        return Kind.FOUR_K
+    return Kind.LUMA if any(header.colour == "Y" for header in headers) else Kind.RGB
+
+
+def _headers(folder: Path, frames: Sequence[Entry], advance: Advance) -> Iterator[dpx.Header | str]:
+    """Each frame's header, or what is wrong with it. Frames of one format share one parse."""
+    base = os.path.join(folder, "")
+    known: dict[bytes, dpx.Header] = {}
+
+    def parse(data: bytes) -> dpx.Header | str:
+        key = dpx.format_key(data) + len(data).to_bytes(2)
+        if key not in known:
+            try:
+                known[key] = dpx.parse_header(data)
+            except FormatError as error:
+                return error.problem.rstrip(".")
+        return known[key]
+
+    def read(start: int) -> list[dpx.Header | str]:
+        found = []
+        for frame in frames[start : start + _BATCH]:
+            descriptor = os.open(base + frame.path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            try:
+                found.append(parse(os.read(descriptor, dpx.HEADER_BYTES)))
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, base + frame.path) from None
+            finally:
+                os.close(descriptor)
+        advance(len(found))
+        return found
+
+    for batch in overlap.in_batches(read, range(0, len(frames), _BATCH), _BATCH):
+        yield from batch

@@ -1,0 +1,139 @@
+"""Checks a delivery against the MD5 manifests that its vendor put in it."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres import progress
+from dpxpres.errors import FormatError
+from dpxpres.formats import manifests, text
+from dpxpres.sequence.inventory import Entry, Inventory, is_junk
+from dpxpres.sequence.names import Part
+from dpxpres.storage import hashing
+
+_LARGEST = 256 << 20  # Two million lines.
+_TEXT_NAME = re.compile(r"(^|/)[^./]+$|\.(md5|md5sums?|txt|csv|tsv|lst|log|checksums?|hash)$", re.IGNORECASE)
+_MD5_NAME = re.compile(r"\.md5(sums?)?$|(^|/)md5sums?(\.txt)?$", re.IGNORECASE)
+_HEX = re.compile(r"(?<![0-9a-f])[0-9a-f]{32}(?![0-9a-f])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Checked:
+    faults: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Claim:
+    manifest: str
+    md5: str
+    candidates: tuple[str, ...]  # Several where a bare frame name fits more than one scan.
+
+
+def check(folder: Path, inventory: Inventory, others: Sequence[Entry]) -> Checked:
+    faults: list[str] = []
+    notes: list[str] = []
+    claims: list[_Claim] = []
+    finder = None
+    for entry in others:
+        try:
+            lines = _lines(folder, entry)
+        except FormatError as error:
+            faults.append(error.problem.rstrip("."))
+            continue
+        for line in _about(folder.name, lines):
+            finder = finder or _Finder(file.path for file in inventory.files)
+            candidates = finder.find(line.path, entry.path)
+            if candidates and candidates != (entry.path,):
+                claims.append(_Claim(entry.path, line.md5, candidates))
+            elif not candidates and not is_junk(manifests.tidy(line.path)):
+                is_frame = line.path.strip().lower().endswith(".dpx")
+                (faults if is_frame else notes).append(f"{entry.path} lists {line.path}, which is not here")
+    if claims:
+        listed = {path for claim in claims for path in claim.candidates}
+        size = sum(entry.size for entry in inventory.files if entry.path in listed)
+        with progress.meter(f"Checking {folder.name} against its manifest", size) as advance:
+            md5s = hashing.md5_files(folder, sorted(listed), advance)
+        faults += _mismatches(claims, md5s)
+        unlisted = sum(
+            entry.path.lower().endswith(".dpx") and entry.path not in listed for entry in inventory.files
+        )
+        notes.append(
+            f"{len(listed):,} files were checked against the vendor's MD5s, and {unlisted:,} frames had none"
+        )
+    return Checked(tuple(faults), tuple(notes))
+
+
+def _mismatches(claims: Sequence[_Claim], md5s: dict[str, str]) -> Iterator[str]:
+    for claim in claims:
+        if all(md5s[path] != claim.md5 for path in claim.candidates):
+            found = f" has the MD5 {md5s[claim.candidates[0]]}, and" if len(claim.candidates) == 1 else " differs:"
+            yield f"{' or '.join(claim.candidates)}{found} {claim.manifest} says {claim.md5}"
+
+
+def _lines(folder: Path, entry: Entry) -> Sequence[manifests.Line]:
+    """The file's entries if it is a manifest, known by its name or by listing frames."""
+    if not _TEXT_NAME.search(entry.path) or not 0 < entry.size <= _LARGEST:
+        return ()
+    named = _MD5_NAME.search(entry.path) is not None
+    with open(folder / entry.path, "rb") as file:
+        data = file.read(1 << 16)
+        start = data.replace(b"\0", b"").decode("latin-1")
+        if not named and not (_HEX.search(start) and ".dpx" in start.lower()):
+            return ()
+        data += file.read()
+    if named and (alone := _HEX.fullmatch(text.decode(data, entry.path).strip())):
+        return [manifests.Line(1, alone[0].lower(), entry.path.rpartition(".")[0])]  # 0001.dpx.md5
+    manifest = manifests.parse(data, entry.path)
+    if not named and entry.path.lower().endswith(".log") and manifest.unreadable:
+        return ()  # A scanner's log may quote hashes, but it is no manifest.
+    for number, line in manifest.unreadable:
+        about_a_frame = ".dpx" in line.lower() and (named or _HEX.search(line) is not None)
+        if (about_a_frame and manifest.lines) or (named and not manifest.lines):
+            raise FormatError(f"line {number} of {entry.path} is no MD5 and file name: {line[:120]}")
+    return manifest.lines
+
+
+def _about(name: str, lines: Sequence[manifests.Line]) -> Sequence[manifests.Line]:
+    """One manifest may cover every reel of a film, with a copy in each: keep this reel's lines."""
+    film = Part.of(name).film
+    reels = [
+        next((step for step in manifests.tidy(line.path).split("/")[:-1] if Part.of(step).film == film), None)
+        for line in lines
+    ]
+    if name not in reels:
+        return lines
+    return [line for line, reel in zip(lines, reels, strict=True) if reel in (None, name)]
+
+
+def _steps(path: str) -> list[str]:
+    return unicodedata.normalize("NFC", path).casefold().split("/")[::-1]
+
+
+class _Finder:
+    """Manifests give paths from anywhere: the vendor's disk, the delivery's top, or the frames' own folder."""
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._by_name: dict[str, list[str]] = defaultdict(list)
+        for path in paths:
+            self._by_name[_steps(path.rpartition("/")[2])[0]].append(path)
+
+    def find(self, written: str, manifest: str) -> tuple[str, ...]:
+        """The files that share the longest ending with it, nearest to the manifest."""
+        home = manifest[: manifest.rfind("/") + 1]
+        fits: dict[str, tuple[int, ...]] = {}
+        for spelling in {written, *map(manifests.tidy, text.readings(written))}:
+            steps = _steps(spelling)
+            for path in self._by_name.get(steps[0], ()):
+                pairs = zip(steps, _steps(path), strict=False)
+                shared = next(
+                    (at for at, (a, b) in enumerate(pairs) if a != b), min(len(steps), path.count("/") + 1)
+                )
+                nearness = sum(a == b for a, b in zip(home.split("/")[:-1], path.split("/"), strict=False))
+                fit = (path == home + spelling, shared, nearness, path.endswith(spelling.rpartition("/")[2]))
+                fits[path] = max(fit, fits.get(path, fit))
+        best = max(fits.values(), default=None)
+        return tuple(sorted(path for path, fit in fits.items() if fit == best))

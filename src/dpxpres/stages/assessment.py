@@ -1,0 +1,168 @@
+"""Assesses one sequence. Every stage starts here, so a folder that was dragged past `assess` misses no check."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from dpxpres import progress
+from dpxpres.engines import choice
+from dpxpres.engines.interface import Source
+from dpxpres.errors import SourceChangedError, ToolError, some_of
+from dpxpres.layout import Place
+from dpxpres.sequence import inventory, names, scans, survey, vendor_manifests
+from dpxpres.sequence.holds import Reason
+from dpxpres.sequence.inventory import Entry, Inventory
+from dpxpres.sequence.record import Assessment, Decisions, Record, Route, now
+from dpxpres.sequence.survey import Surveyed
+from dpxpres.stages import assessment_files, outputs, redelivery
+from dpxpres.stages.desk import Desk, NotYet
+from dpxpres.stages.lines import ROUTE_AT
+from dpxpres.stages.split.information import is_piece
+from dpxpres.tools import mediaconch
+from dpxpres.units import count_text, duration_text, size_text
+
+
+def ensure(desk: Desk, place: Place, name: str, record: Record | None) -> tuple[Record, Inventory]:
+    """The admitted sequence's record and inventory, assessed as it now is. Raises NotYet or NewlyHeld."""
+    folder = desk.layout.sequence(place, name)
+    if fault := names.fault(name):
+        raise desk.hold(place, name, Reason.BAD_NAME, f"The name {name} cannot be used: {fault}.")
+    record = redelivery.current_record(desk, place, name, record)
+    try:
+        listed = inventory.take(folder)
+    except SourceChangedError:
+        raise NotYet("it is still changing.") from None
+    if rests_at(record, place) and record.assessment and record.assessment.fingerprint == listed.fingerprint:
+        return record, listed
+    if record.settled != listed.fingerprint:
+        _require_settled(desk, folder, listed)
+    record = outputs.abandon(desk, record)
+    decisions = replace(record.decisions, tar=False) if ROUTE_AT.get(place) is Route.FFV1 else record.decisions
+    record = replace(record, assessment=None, settled=listed.fingerprint, decisions=decisions)
+    record = desk.records.save(replace(record, failures=0, interruptions=0, dispatched=place is not Place.ASSESS))
+
+    surveys = _inspect(desk, place, listed, decisions, name)
+    record = _classify(desk, place, record, listed, surveys)
+    desk.records.save_inventory(record, listed)
+    return desk.records.save(record), listed
+
+
+def source_of(folder: Path, listed: Inventory, decisions: Decisions) -> Source:
+    return Source(folder, listed, bool(decisions.accepted_gaps), decisions.fps)
+
+
+def rests_at(record: Record, place: Place) -> bool:
+    """Whether its assessment led to this place, so that nobody has moved it."""
+    if record.assessment is None or record.hand_over:
+        return False
+    return not record.dispatched if place is Place.ASSESS else record.assessment.route is ROUTE_AT.get(place)
+
+
+def _require_settled(desk: Desk, folder: Path, listed: Inventory) -> None:
+    """By ctime, which a copy cannot preserve as it does mtime."""
+    if not desk.settings.settle_seconds:
+        return
+    folders = {"", *listed.empty_folders, *(entry.path.rpartition("/")[0] for entry in listed.files)}
+    times = [os.lstat(folder / path).st_ctime_ns for path in folders]
+    latest = max(*times, *(entry.ctime_ns for entry in listed.files), 0) / 1e9
+    quiet = desk.storage.clock(desk.layout.sequence_lock(folder.name)) - latest
+    if quiet < desk.settings.settle_seconds:
+        raise NotYet(
+            f"it changed {duration_text(quiet)} ago and may still be arriving; "
+            f"it is assessed after {duration_text(desk.settings.settle_seconds)} with no change (settle_seconds)."
+        )
+
+
+def _inspect(desk: Desk, place: Place, listed: Inventory, decisions: Decisions, name: str) -> list[Surveyed]:
+    """Hold the sequence for anything that a person has to judge, naming all of it at once."""
+    folder = desk.layout.sequence(place, name)
+    found, others = scans.find(listed.files)
+    with progress.meter(f"Assessing {name}", len(listed.files) - len(others), "files") as advance:
+        surveys = [survey.survey(folder, scan, advance) for scan in found]
+    problems: dict[Reason, str] = {}
+    if listed.irregular:
+        problems[Reason.LINKS] = f"Links and special files are never followed: {some_of(listed.irregular)}."
+    if not listed.files or not (found or decisions.tar):
+        problems[Reason.NO_FRAMES] = "It holds no DPX frames." if listed.files else "It holds no files."
+    faults = [fault for surveyed in surveys for fault in surveyed.faults]
+    if faults and not decisions.tar:
+        problems[Reason.BAD_FRAMES] = f"{count_text(len(faults), 'faulty frame')}: {some_of(faults, 20, '; ')}."
+    accepted = set(decisions.accepted_gaps)
+    if gaps := [gap for gap in survey.gaps(found) if gap not in accepted]:
+        problems[Reason.GAP] = survey.describe_gaps(gaps)
+    if not problems and (mismatch := _check_manifests(desk, folder, listed, others, decisions)):
+        problems[Reason.MANIFEST] = mismatch
+    if problems:
+        raise desk.hold(place, name, next(iter(problems)), " ".join(problems.values()), listed.fingerprint)
+    return surveys
+
+
+def _check_manifests(
+    desk: Desk, folder: Path, listed: Inventory, others: Sequence[Entry], decisions: Decisions
+) -> str | None:
+    # A piece's manifest lists frames that are now in other pieces; it was checked before the cut.
+    if decisions.ignore_manifest or is_piece(listed):
+        return None
+    checked = vendor_manifests.check(folder, listed, others)
+    if checked.notes:
+        desk.note(f"{folder.name}: {some_of(checked.notes[::-1], separator='; ')}.")
+    return f"It differs from its MD5 manifest: {some_of(checked.faults, 20, '; ')}." if checked.faults else None
+
+
+def _classify(desk: Desk, place: Place, record: Record, listed: Inventory, surveys: Sequence[Surveyed]) -> Record:
+    folder = desk.layout.sequence(place, record.name)
+    # One frame speaks for its scan, since every header was compared with it.
+    examples = {(s.scan.folder, s.summary.format): s.sound_frames[0].path for s in surveys if s.sound_frames}
+    frames = list(examples.values())
+    failures, versions = None, {}
+    if frames:
+        verdicts = mediaconch.check(desk.settings.dpx_policy, [folder / frame for frame in frames])
+        judged = zip(frames, verdicts, strict=True)
+        failures = tuple(
+            f"{frame}: {'; '.join(verdict.failures)}" for frame, verdict in judged if not verdict.passed
+        )
+        versions["MediaConch"] = mediaconch.version()
+    reason = _reason_for_tar(desk, place, source_of(folder, listed, record.decisions), record.decisions, failures)
+    described = assessment_files.save(desk, record, folder, listed, surveys)
+    assessment = Assessment(
+        now(),
+        listed.fingerprint,
+        listed.size,
+        len(listed.files),
+        tuple(surveyed.summary for surveyed in surveys),
+        survey.kind(surveys),
+        Route.TAR if reason else Route.FFV1,
+        reason,
+        failures,
+        described.puid,
+        described.format_name,
+        versions | described.versions,
+    )
+    formats = some_of(sorted({scan.format for scan in assessment.scans}), 3, "; ")
+    destination = f"TAR: {reason}" if reason else "FFV1"
+    text = (
+        f"{count_text(assessment.frames, 'frame')} in {count_text(len(surveys), 'scan')} ({formats or 'none'}), "
+        f"{size_text(listed.size)}, class {assessment.kind.value}, goes to {destination}."
+    )
+    if failures and not reason:
+        text += f" It was put in {place.label} although it fails the DPX policy: {some_of(failures, 3)}."
+    desk.note(f"{record.name}: {text}")
+    return replace(record, assessment=assessment).noting("assessed", text)
+
+
+def _reason_for_tar(
+    desk: Desk, place: Place, source: Source, decisions: Decisions, failures: tuple[str, ...] | None
+) -> str:
+    """Empty for FFV1. An operator who drags a folder onto a route overrules the policy."""
+    if decisions.tar:
+        return "an operator chose it"
+    if failures and ROUTE_AT.get(place) is not Route.FFV1:
+        return f"it fails the DPX policy: {some_of(failures, 3)}"
+    if ROUTE_AT.get(place) is Route.TAR:
+        return f"it was put in {place.label}"
+    try:
+        engines = choice.ffv1_engines(decisions.engine or desk.settings.engine, 0)
+    except ToolError:  # A missing program is for `rawcook` to report, and no reason for TAR.
+        engines = choice.ffv1_engines("builtin", 0)
+    return choice.obstacle(engines, source) or ""

@@ -1,0 +1,83 @@
+"""What an assessment leaves for people: the listing, the metadata, the format ID and thumbnails."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dpxpres.errors import FormatError, ToolError, UnsupportedError, printable
+from dpxpres.sequence.inventory import Inventory
+from dpxpres.sequence.record import Record
+from dpxpres.sequence.survey import Surveyed
+from dpxpres.stages.desk import Desk
+from dpxpres.tools import mediainfo, siegfried
+from dpxpres.units import size_text
+
+THUMBNAILS = 5
+THUMBNAIL_WIDTH = 160
+_MOST_DESCRIBED = 20
+
+
+@dataclass
+class Described:
+    puid: str | None = None
+    format_name: str = ""
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+def save(desk: Desk, record: Record, folder: Path, listed: Inventory, surveys: Sequence[Surveyed]) -> Described:
+    """Beside the inventory, never in the sequence: a delivery is packed as it came."""
+    home, described = desk.records.files_of(record), Described()
+    if desk.storage.rehearsing:
+        return described
+    desk.storage.make_folder(home)
+    desk.storage.write(home / "directory_contents.txt", _listing(record.name, listed), replace=True)
+    examples = [surveyed.sound_frames[0].path for surveyed in surveys if surveyed.sound_frames][:_MOST_DESCRIBED]
+    if not examples:
+        return described
+    with _optional(desk, record, "MediaInfo's metadata"):
+        reports = [mediainfo.describe(folder / path) for path in examples]
+        desk.storage.write(home / "mediainfo.txt", "\n".join(reports), replace=True)
+        described.versions["MediaInfo"] = mediainfo.version()
+    with _optional(desk, record, "the format ID"):
+        found = siegfried.identify([folder / path for path in examples])
+        lines = [
+            f"{printable(path)}\t{one.puid or 'UNKNOWN'}\t{one.name}\t{one.version}\t{one.warning}\n"
+            for path, one in zip(examples, found, strict=True)
+        ]
+        desk.storage.write(home / "siegfried.txt", "".join(lines), replace=True)
+        described.puid, described.format_name = found[0].puid, found[0].name
+        described.versions["Siegfried"] = siegfried.version()
+    _thumbnails(desk, home, folder, surveys)
+    return described
+
+
+@contextmanager
+def _optional(desk: Desk, record: Record, what: str) -> Iterator[None]:
+    try:
+        yield
+    except ToolError as error:
+        desk.note(f"{record.name}: goes on without {what}. {error}", logging.WARNING)
+
+
+def _listing(name: str, listed: Inventory) -> str:
+    lines = [f"{printable(name)}: {len(listed.files)} files, {listed.size} bytes ({size_text(listed.size)})"]
+    lines += [f"{size}\t{path if path.isprintable() else printable(path)}" for path, size, *_ in listed.files]
+    lines += [f"empty folder\t{printable(path)}" for path in listed.empty_folders]
+    lines += [f"junk, left out\t{printable(path)}" for path in listed.junk]
+    return "\n".join(lines) + "\n"
+
+
+def _thumbnails(desk: Desk, home: Path, folder: Path, surveys: Sequence[Surveyed]) -> None:
+    from dpxpres.engines.builtin.preview import preview
+
+    frames = max((surveyed.sound_frames for surveyed in surveys), key=len)
+    count = min(THUMBNAILS, len(frames))
+    for index in range(THUMBNAILS):
+        path = home / f"thumbnail_{index + 1}.jpg"
+        desk.storage.remove_file(path)
+        if index < count:
+            with suppress(FormatError, UnsupportedError):
+                frame = frames[(2 * index + 1) * len(frames) // (2 * count)]
+                desk.storage.write(path, preview(folder / frame.path, THUMBNAIL_WIDTH))

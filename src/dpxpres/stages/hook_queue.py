@@ -1,0 +1,75 @@
+"""Per-sequence events wait on disk until every hook has taken them: at least once, and in order for a film."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from dpxpres.config import Settings
+from dpxpres.errors import BusyError, FormatError
+from dpxpres.formats import stored
+from dpxpres.layout import Layout
+from dpxpres.sequence.names import Part
+from dpxpres.sequence.record import now
+from dpxpres.storage import Storage, hashing
+from dpxpres.storage.disk import listing
+
+
+@dataclass(frozen=True)
+class _Queued:
+    at: datetime
+    film: str
+    event: Mapping[str, object]
+    taken_by: tuple[str, ...] = ()  # Commands, as JSON.
+
+
+def add(
+    settings: Settings, layout: Layout, storage: Storage, event: str, identity: str, details: Mapping[str, object]
+) -> None:
+    if not any(hook.event == event for hook in settings.hooks):
+        return
+    from dpxpres import hooks
+
+    identifier = hashing.md5_of(ascii((event, identity)).encode())
+    path = layout.hook_queue / f"{identifier}.json"
+    if not path.exists():
+        happened = hooks.event(event, settings, id=identifier, **details)
+        storage.write(path, stored.render(_Queued(now(), Part.of(str(details["name"])).film, happened)))
+
+
+def deliver(settings: Settings, layout: Layout, storage: Storage, failed: set[tuple[str, str]]) -> Iterator[str]:
+    """Yield each failure. `failed` gathers (command, film), which is not tried again in the same run."""
+    if storage.rehearsing or not listing(layout.hook_queue, ".json"):
+        return
+    from dpxpres import hooks
+
+    try:
+        with storage.lock(layout.locks / "hooks.lock"):
+            waiting = {}
+            for name in listing(layout.hook_queue, ".json"):
+                try:
+                    if queued := stored.read(_Queued, layout.hook_queue / name):
+                        waiting[layout.hook_queue / name] = queued
+                except FormatError as error:
+                    storage.replace(layout.hook_queue / name, layout.hook_queue / f"{name}.damaged")
+                    yield f"An event for the hooks is lost: {error.problem}"
+            for path, queued in sorted(waiting.items(), key=lambda item: item[1].at):
+                owed = False
+                for hook in hooks.listening(settings, str(queued.event["event"])):
+                    command = json.dumps(hook.command)
+                    if command in queued.taken_by:
+                        continue
+                    if (command, queued.film) in failed:
+                        owed = True
+                    elif failure := hooks.call(hook, queued.event, settings):
+                        owed = True
+                        failed.add((command, queued.film))
+                        yield f"{queued.event['name']}: {failure.rstrip('.')}. The next run tries it again."
+                    else:
+                        queued = replace(queued, taken_by=(*queued.taken_by, command))
+                if not owed:
+                    storage.remove_file(path)
+                elif queued != waiting[path]:
+                    storage.write(path, stored.render(queued), replace=True)
+    except BusyError:
+        return  # Another stage is delivering them.

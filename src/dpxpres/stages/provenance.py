@@ -1,0 +1,64 @@
+"""The PREMIS file that stays beside a finished sequence's checksum."""
+
+from dpxpres import __version__
+from dpxpres.formats import premis
+from dpxpres.formats.premis import Agent, Event, Format, Link
+from dpxpres.sequence.record import Record, Route, now
+
+_FORMATS = {
+    Route.FFV1: Format("Matroska", "1-4", "fmt/569"),
+    Route.TAR: Format("Tape Archive Format", "", "x-fmt/265"),
+}
+
+
+def document(record: Record) -> bytes:
+    assessment, output = record.assessment, record.output
+    assert assessment is not None and output is not None
+    ourselves = Agent("dpxpres", __version__)
+    assessors = {name: Agent(name, version) for name, version in assessment.versions.items()}
+    packers = {name: Agent(name, version) for name, version in output.versions.items()}
+    checker = packers.pop("MediaConch", None)
+    source, outcome = Link(record.name, "source"), Link(output.file_name, "outcome")
+
+    events = [
+        Event("validation", assessment.at, "pass", "Every frame's header was read", "", (ourselves,), (source,))
+    ]
+    if record.decisions.tar or record.decisions.accepted_gaps:
+        accepted = "; ".join(record.decisions.accepted_gaps) or "none"
+        note = f"Missing, and accepted by an operator: {accepted}."
+        note += " An operator chose to wrap the frames as they were." if record.decisions.tar else ""
+        events = [Event("validation", assessment.at, "accepted", events[0].detail, note, (ourselves,), (source,))]
+    if siegfried := assessors.get("Siegfried"):
+        found = (
+            f"{assessment.puid} {assessment.format_name}" if assessment.puid else "The format is unknown to PRONOM"
+        )
+        result = "success" if assessment.puid else "unknown"
+        events.append(Event("format identification", assessment.at, result, "", found, (siegfried,), (source,)))
+    if (failures := assessment.policy_failures) is not None:
+        result, agents = "fail" if failures else "pass", (assessors["MediaConch"],)
+        events.append(
+            Event("validation", assessment.at, result, "DPX policy", "\n".join(failures), agents, (source,))
+        )
+    kind = "compression" if output.route is Route.FFV1 else "packing"
+    detail, both = f"The {output.engine} engine", (source, outcome)
+    events.append(Event(kind, output.started, "success", detail, assessment.reason, tuple(packers.values()), both))
+    detail = f"The output was read back, and rebuilt all {assessment.files} files of the source by path and MD5"
+    events.append(Event("fixity check", output.finished, "pass", detail, "", tuple(packers.values()), both))
+    if checker:
+        events.append(Event("validation", now(), "pass", "MKV policy", "", (checker,), (outcome,)))
+
+    properties = {"files": str(assessment.files), "frames": str(assessment.frames), "size": str(assessment.size)}
+    properties |= {f"scan {scan.folder}/{scan.first}": scan.format for scan in assessment.scans}
+    original_name = record.former_names[0] if record.former_names else record.name
+    objects = (
+        premis.Representation(record.name, original_name, properties),
+        premis.FileObject(
+            output.file_name,
+            output.size,
+            {"md5": output.md5},
+            (_FORMATS[output.route],),
+            derived_from=(record.name,),
+        ),
+    )
+    used = [*assessors.values(), *(agent for event in events for agent in event.agents)]
+    return premis.document(objects, events, dict.fromkeys(used))

@@ -1,0 +1,40 @@
+"""Hands a route's queue to the executor, one task a sequence."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from dpxpres.errors import DpxpresError
+from dpxpres.sequence.record import Route
+from dpxpres.stages import outputs
+from dpxpres.stages.lines import line_for
+from dpxpres.stages.running import Run
+
+# What one sequence keeps busy. Beyond that, a machine does better with more sequences than with more threads.
+_CORES = {Route.FFV1: 16, Route.TAR: 2}
+
+
+def pack_all(run: Run, route: Route) -> Iterator[tuple[str, bool]]:
+    """Yield each sequence that met no trouble, as it ends, and whether its output was made just now."""
+    desk, settings = run.desk, run.desk.settings
+    line = line_for(desk.layout, route)
+    outputs.clear_dead(desk, line)
+    names = run.names(line.queue)
+    if not names:
+        return
+    from dpxpres import execution
+    from dpxpres.stages import packing
+    from dpxpres.tools import ffmpeg, rawcooked, sevenzip
+
+    if route is Route.FFV1:
+        programs = [rawcooked.PROGRAM, ffmpeg.PROGRAM] if settings.engine == "rawcooked" else []
+    else:
+        programs = [sevenzip.PROGRAM] if settings.tar_tool == "7z" else []
+    needs = execution.Needs((desk.layout.runs,), (desk.layout.folder(line.queue),), tuple(programs), _CORES[route])
+    scheduler = None if desk.storage.rehearsing else settings.scheduler
+    with execution.executor(scheduler, settings.jobs, needs) as executor:
+        for outcome in executor.run(partial(packing.pack, desk, route), names):
+            if isinstance(outcome.result, DpxpresError):
+                run.report(outcome.item, outcome.result)
+                run.deliver_events()
+            else:
+                yield outcome.item, outcome.result

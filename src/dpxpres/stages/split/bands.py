@@ -1,0 +1,39 @@
+"""How many pieces a sequence's size and class call for."""
+
+from dpxpres.config import Settings
+from dpxpres.sequence import scans
+from dpxpres.sequence.inventory import Inventory
+from dpxpres.sequence.record import Assessment, Kind, Route
+from dpxpres.stages.split import information
+
+_MOST_RGB_PIECES = 4
+_MOST_OTHER_PIECES = 5
+
+
+def band(settings: Settings, route: Route, kind: Kind) -> tuple[int, int]:
+    """The largest piece, and the most pieces. Only RGB under 4K can be counted on to compress."""
+    if route is Route.FFV1 and kind is Kind.RGB:
+        return settings.split_rgb, _MOST_RGB_PIECES
+    return settings.split_other, _MOST_OTHER_PIECES
+
+
+def pieces(settings: Settings, route: Route, kind: Kind, size: int) -> int | None:
+    """None past the last band."""
+    largest, most = band(settings, route, kind)
+    count = max(1, -(-size // largest))
+    return count if count <= most else None
+
+
+def measure(piece: Inventory) -> int:
+    """A piece's size for the bands. Frames do not divide evenly, and that alone is no reason to cut again."""
+    found, others = scans.find(piece.files)
+    rounding = sum(max(frame.size for frame in scan.frames) - 1 for scan in found if len(scan.frames) > 1)
+    return piece.size - rounding - sum(entry.size for entry in others if information.is_ours(entry.path))
+
+
+def size_of(listed: Inventory) -> int:
+    return measure(listed) if information.is_piece(listed) else listed.size
+
+
+def needs_cutting(settings: Settings, assessment: Assessment, listed: Inventory) -> bool:
+    return pieces(settings, assessment.route, assessment.kind, size_of(listed)) != 1

@@ -1,0 +1,129 @@
+"""Turns the plan for one sequence into a journal, once it is sure that nothing stands in its way."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from dpxpres.errors import some_of
+from dpxpres.formats import splitting_document
+from dpxpres.layout import Place
+from dpxpres.sequence import inventory, journal
+from dpxpres.sequence.holds import Reason
+from dpxpres.sequence.inventory import Inventory
+from dpxpres.sequence.journal import Cut, Journal, Rename
+from dpxpres.sequence.names import Part
+from dpxpres.sequence.record import Record
+from dpxpres.stages.desk import Desk, NotYet
+from dpxpres.stages.lines import QUEUE, ROUTE_AT, WAITING
+from dpxpres.stages.split import cutting, information, plan
+from dpxpres.units import size_text
+
+_DONE = (Place.COMPLETED, Place.TO_DELETE)
+
+
+def cut_if_needed(
+    desk: Desk, place: Place, record: Record, siblings: Sequence[tuple[Place, str]]
+) -> Journal | None:
+    """Returns the journal that it carried out, or None where the sequence fits in one file."""
+    name = record.name
+    folder = desk.layout.sequence(place, name)
+    with desk.claim(name):
+        if plan.surely_fits(desk.settings, record):
+            desk.holds.lift(place, name)
+            return None
+        if desk.storage.rehearsing and not folder.exists():  # It would have been renumbered.
+            folder = folder.with_name(record.former_names[-1])
+        listed = _as_assessed(desk, record, inventory.take(folder))
+        try:
+            pieces = plan.plan(desk.settings, folder, record, listed)
+        except plan.TooLarge as error:
+            desk.holds.lift(Place.OVERSIZED, name)
+            held = desk.hold(Place.OVERSIZED, name, Reason.OVERSIZED, error.problem, listed.fingerprint)
+            desk.move(name, place, Place.OVERSIZED)
+            raise held from None
+        if not pieces:
+            desk.holds.lift(place, name)
+            return None
+        planned = _journal(desk, place, record, listed, pieces, siblings)
+    with cutting.locked(desk, planned):
+        _as_assessed(desk, record, inventory.take(folder))
+        _require_way_clear(desk, place, record, planned)
+        if not _describe(desk, record, pieces, planned):
+            cutting.start(desk, planned)
+    return planned
+
+
+def _as_assessed(desk: Desk, record: Record, listed: Inventory) -> Inventory:
+    if record.assessment is None or listed.fingerprint != record.assessment.fingerprint:
+        desk.records.save(replace(record, assessment=None))
+        raise NotYet("it has changed since it was assessed, and the next run assesses it again.")
+    return listed
+
+
+def _journal(
+    desk: Desk,
+    place: Place,
+    record: Record,
+    listed: Inventory,
+    pieces: Sequence[plan.Piece],
+    siblings: Sequence[tuple[Place, str]],
+) -> Journal:
+    cut = Part.of(record.name)
+    queued = [(queue, name) for queue in QUEUE.values() for name in desk.layout.names(queue)]
+    renames = []
+    for where, name in (*siblings, *queued):
+        part = Part.of(name)
+        if (part.film, part.whole) == (cut.film, cut.whole) and part != cut:
+            new_place = WAITING[ROUTE_AT[where]] if where in QUEUE.values() else where
+            renames.append(Rename(name, part.after_cut(cut, len(pieces)).name, where, new_place))
+    made = []
+    for index, piece in enumerate(pieces):
+        start = record if index == 0 else replace(Record.new(piece.name), decisions=record.decisions)
+        text = f"Piece {index + 1} of {len(pieces)} cut from {record.name}."
+        former = (*record.former_names, record.name)
+        own = replace(start, name=piece.name, former_names=former, assessment=None, released=False)
+        own = replace(own, measured_ratio=None, dispatched=False).noting("split", text)
+        frames = tuple(frame.path for scan in piece.scans for frame in scan.frames) if index else ()
+        made.append(journal.Piece(own, piece.information, frames))
+    return Journal(cut.film, tuple(renames), Cut(record.name, place, information.file_name(listed), tuple(made)))
+
+
+def _require_way_clear(desk: Desk, place: Place, record: Record, planned: Journal) -> None:
+    assert planned.cut is not None
+    splitting_document.read(desk.layout.splitting_document)  # A fault in it must show before the first rename.
+    cut = Part.of(record.name)
+    started = [
+        r.old_name
+        for r in planned.renames
+        if (own := desk.records.load(r.old_name)) and (own.output or own.attempt)
+    ]
+    if record.released:
+        here = {Part.of(name) for where in Place for name in desk.layout.names(where) if where not in _DONE}
+        parts = (Part(cut.film, number, cut.whole) for number in range(1, cut.whole + 1))
+        started += [part.name for part in parts if part not in here]
+    if started:
+        problem = f"Cutting it would renumber parts that are already packed: {some_of(started)}."
+        raise desk.hold(place, record.name, Reason.PARTS_MOVED_ON, problem)
+    new_names = [
+        *(rename.new_name for rename in planned.renames),
+        *(piece.record.name for piece in planned.cut.pieces),
+    ]
+    if taken := [name for name in new_names if _in_use(desk, name)]:
+        problem = f"Cutting it needs names that an earlier delivery still has: {some_of(taken)}."
+        raise desk.hold(place, record.name, Reason.PIECE_NAMES_IN_USE, problem)
+
+
+def _in_use(desk: Desk, name: str) -> bool:
+    return bool(desk.layout.places_of(name)) or (desk.layout.cutting / name).exists()
+
+
+def _describe(desk: Desk, record: Record, pieces: Sequence[plan.Piece], planned: Journal) -> bool:
+    """Log the plan, or print it in a dry run. Returns whether this is one."""
+    actions = [f"cut {record.name} into {len(pieces)} pieces:"]
+    for piece in pieces:
+        ranges = "; ".join(map(information.frame_range, piece.scans))
+        actions.append(f"make {piece.name} ({size_text(piece.inventory.size)}) of {ranges}")
+    actions += [f"renumber {rename.old_name} to {rename.new_name}" for rename in planned.renames]
+    for action in actions:
+        if not desk.storage.skips(action):
+            desk.note(f"{record.name}: will {action}")
+    return desk.storage.rehearsing

@@ -1,0 +1,56 @@
+"""splitting_information.txt, which travels inside each piece."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from dpxpres.errors import printable, some_of
+from dpxpres.sequence.inventory import Entry, Inventory
+from dpxpres.sequence.names import Part
+from dpxpres.sequence.scans import Scan
+from dpxpres.units import count_text
+
+_NAME = re.compile(r"splitting_information(_[0-9]+)?\.txt")
+
+
+def is_ours(path: str) -> bool:
+    return _NAME.fullmatch(path) is not None
+
+
+def is_piece(listed: Inventory) -> bool:
+    return any(is_ours(entry.path) for entry in listed.files if entry.path.startswith("splitting_"))
+
+
+def file_name(listed: Inventory) -> str:
+    """A piece that is cut again keeps the file from the first cut."""
+    taken = {entry.path.partition("/")[0].lower() for entry in listed.files} | set(listed.empty_folders)
+    name, count = "splitting_information.txt", 1
+    while name in taken:
+        count += 1
+        name = f"splitting_information_{count}.txt"
+    return name
+
+
+def text(
+    name: str, names: Sequence[str], pieces: Sequence[Sequence[Scan]], others: Sequence[Entry], own: int
+) -> str:
+    cut = Part.of(name)
+    lines = [f"{name} was cut into {len(names)} pieces on {date.today()}. This piece was named {names[own]}.", ""]
+    for piece, found in zip(names, pieces, strict=True):
+        lines.append(f"{piece} holds:")
+        lines += [f"  {frame_range(scan)}" for scan in found]
+    kept = some_of([entry.path for entry in others], 50) or "there are none"
+    lines += ["", f"The sound and all other files are in {names[0]}: {kept}.", "", "Old and new names:"]
+    for number in range(1, cut.whole + 1):
+        old = Part(cut.film, number, cut.whole)
+        lines.append(
+            f"  {name} -> {', '.join(names)}"
+            if old == cut
+            else f"  {old.name} -> {old.after_cut(cut, len(names)).name}"
+        )
+    return "".join(f"{printable(line)}\n" for line in lines)
+
+
+def frame_range(scan: Scan) -> str:
+    last = scan.frames[-1].path.rpartition("/")[2]
+    return f"{scan.frames[0].path} to {last} ({count_text(len(scan.frames), 'frame')})"

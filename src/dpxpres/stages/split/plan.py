@@ -1,0 +1,118 @@
+"""Decides where to cut: by the bands, with more pieces where an output would still be too large."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres.config import Settings
+from dpxpres.errors import DpxpresError
+from dpxpres.sequence import scans
+from dpxpres.sequence.inventory import Entry, Inventory
+from dpxpres.sequence.names import Part
+from dpxpres.sequence.record import Record, Route
+from dpxpres.sequence.scans import Scan
+from dpxpres.stages.split import bands, information
+from dpxpres.units import size_text
+
+# A few frames stand for a reel whose scenes differ, and an oversize output costs a day of encoding.
+MARGIN = 1.05
+_MOST_PIECES = 99
+# Pure noise grows under FFV1, but not by half; no container spends this much on one file.
+_WORST_RATIO = 1.5
+_BYTES_PER_FILE = 16384
+_CONTAINER_BYTES = 4096
+
+
+class TooLarge(DpxpresError):
+    """No allowed number of pieces fits."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    name: str
+    scans: tuple[Scan, ...]
+    information: str
+    inventory: Inventory  # As it will be.
+
+
+def surely_fits(settings: Settings, record: Record) -> bool:
+    """True for nearly every sequence, which then costs no listing and no test encode."""
+    assessment = record.assessment
+    assert assessment is not None
+    worst = assessment.size * _WORST_RATIO + assessment.files * _BYTES_PER_FILE + 4 * _CONTAINER_BYTES
+    in_one = bands.pieces(settings, assessment.route, assessment.kind, assessment.size) == 1
+    return in_one and worst <= settings.max_output and record.measured_ratio is None
+
+
+def plan(settings: Settings, folder: Path, record: Record, listed: Inventory) -> list[Piece]:
+    """Empty where the sequence needs no cutting. Raises TooLarge."""
+    assessment = record.assessment
+    assert assessment is not None
+    largest, most = bands.band(settings, assessment.route, assessment.kind)
+    fewest = bands.pieces(settings, assessment.route, assessment.kind, bands.size_of(listed))
+    if fewest is None:
+        raise TooLarge(
+            f"At {size_text(listed.size)} it is past the last band: {most} pieces of {size_text(largest)}."
+        )
+    found, others = scans.find(listed.files)
+    predict = _predictor(folder, record, found)
+    if fewest == 1 and predict(Piece(record.name, tuple(found), "", listed)) <= settings.max_output:
+        return []
+    longest = max((len(scan.frames) for scan in found), default=0)
+    for count in range(max(fewest, 2), min(longest, _MOST_PIECES) + 1):
+        pieces = _divide(record.name, listed, found, others, count)
+        if all(
+            bands.measure(piece.inventory) <= largest and predict(piece) <= settings.max_output for piece in pieces
+        ):
+            return pieces
+    raise TooLarge(
+        f"No cut between its frames gives pieces of at most {size_text(largest)} "
+        f"whose outputs stay within max_output, {size_text(settings.max_output)}."
+    )
+
+
+def _divide(
+    name: str, listed: Inventory, found: Sequence[Scan], others: Sequence[Entry], count: int
+) -> list[Piece]:
+    first = Part.of(name).after_cut(Part.of(name), count)
+    names = [Part(first.film, first.number + index, first.whole).name for index in range(count)]
+    shares = [tuple(filter(None, (_share(scan, index, count) for scan in found))) for index in range(count)]
+    file_name, pieces = information.file_name(listed), []
+    for index, share in enumerate(shares):
+        text = information.text(name, names, shares, others, index)
+        files = [frame for scan in share for frame in scan.frames]
+        files += [Entry(file_name, len(text.encode()), 0, 0), *(others if index == 0 else ())]
+        contents = Inventory(tuple(sorted(files)), listed.empty_folders if index == 0 else ())
+        pieces.append(Piece(names[index], share, text, contents))
+    return pieces
+
+
+def _share(scan: Scan, index: int, count: int) -> Scan | None:
+    """Earlier pieces take the odd frames, so the first always keeps some of every scan."""
+    each, odd = divmod(len(scan.frames), count)
+    start = index * each + min(index, odd)
+    end = start + each + (index < odd)
+    return Scan(scan.folder, scan.frames[start:end], scan.numbers[start:end]) if end > start else None
+
+
+def _predictor(folder: Path, record: Record, found: Sequence[Scan]) -> Callable[[Piece], float]:
+    assert record.assessment is not None
+    if record.assessment.route is Route.TAR:
+        from dpxpres.engines.tar import exact_size
+
+        return lambda piece: exact_size(piece.name, piece.inventory)
+
+    from dpxpres.engines.builtin import compression_ratio
+
+    ratios: dict[str, float] = {}
+    for scan in found:
+        ratio = compression_ratio(folder, scan) if len(scan.frames) > 1 or len(found) == 1 else 1
+        ratios |= dict.fromkeys((frame.path for frame in scan.frames), ratio)
+
+    def predict(piece: Piece) -> float:
+        # Sound and other files count in full: they may not compress.
+        sampled = sum(entry.size * ratios.get(entry.path, 1) for entry in piece.inventory.files)
+        measured = piece.inventory.size * (record.measured_ratio or 0)
+        return max(sampled + _CONTAINER_BYTES, measured) * MARGIN
+
+    return predict
