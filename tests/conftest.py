@@ -54,3 +54,11 @@ def shared():
 @pytest.fixture(scope="session")
 def samples(shared):
     return shared / "samples"
+
+
+@pytest.fixture
+def tree(tmp_path):
+    """A new tree that uses the built-in engine and does not wait for folders to settle."""
+    from support.tree import Tree
+
+    return Tree(tmp_path / "automation_dpx")
