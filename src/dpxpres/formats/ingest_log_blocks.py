@@ -12,7 +12,7 @@ from dpxpres.errors import FormatError
 from dpxpres.formats import documents, text
 from dpxpres.formats.ingest_log_lines import INGESTED
 
-BLOCK = 1 << 19  # Small enough that every pass over it stays in the CPU's cache.
+BLOCK = 1 << 17  # Stays in the CPU's cache. With larger ones glibc gives back and refaults memory all the time.
 _SAMPLE = 1 << 16
 _LONGEST_LINE = 1 << 16
 
