@@ -8,12 +8,12 @@ from dpxpres.errors import FormatError
 from dpxpres.formats.dpx_flavours import Packing, Raster, slice_count
 
 HEADER_BYTES = 2048
+GENERIC_SIZE = 1664  # The part that every file has. Of the fields after it, only the frame rate is read.
 MAX_SIDE = 65_535
 MAX_PIXELS = 16_384 * 12_288
 MAX_EXTRA = 64 << 20  # Bytes before the picture, and bytes after it.
 
-_GENERIC_SIZE = 1664  # The part that every file has. Film and television fields follow it.
-_GENERIC_ONLY = (_GENERIC_SIZE.to_bytes(4, "big"), _GENERIC_SIZE.to_bytes(4, "little"))
+_GENERIC_ONLY = (GENERIC_SIZE.to_bytes(4, "big"), GENERIC_SIZE.to_bytes(4, "little"))
 _UNDEFINED = 0xFFFFFFFF
 _ORDERS = {b"SDPX": ">", b"XPDS": "<"}
 _VERSIONS = (b"V1.0", b"V2.0", b"v1.0", b"v2.0", bytes(4))
@@ -80,7 +80,7 @@ class _Element:
 
 def format_key(data: bytes) -> bytes:
     """The bytes that `parse_header` depends on: equal keys give equal headers."""
-    if len(data) < _GENERIC_SIZE:
+    if len(data) < GENERIC_SIZE:
         return data[:4]
     key = data[:12] + data[16:20] + data[160:178] + data[660:664] + data[768:1356] + data[1556:1563]
     return key if data[4:8] in _GENERIC_ONLY else key + data[1724:1728] + data[1940:1944]
@@ -93,7 +93,7 @@ def parse_header(data: bytes) -> Header:
     order = _ORDERS.get(data[:4])
     if order is None:
         raise FormatError("is not a DPX file")
-    if len(data) < _GENERIC_SIZE:
+    if len(data) < GENERIC_SIZE:
         raise FormatError("is cut short inside its DPX header")
     stated_start, version, stated_size = struct.unpack_from(order + "I4s4xI", data, 4)
     orientation, count, width, height = struct.unpack_from(order + "2H2I", data, 768)
@@ -102,8 +102,8 @@ def parse_header(data: bytes) -> Header:
     elements = [_element(data, order, index) for index in range(count if 1 <= count <= 8 else 1)]
     first = elements[0]
     start = first.offset or stated_start
-    if not _GENERIC_SIZE <= start <= MAX_EXTRA:
-        raise FormatError(f"claims that its picture starts at byte {start:,}, not {_GENERIC_SIZE:,} to 64 MiB")
+    if not GENERIC_SIZE <= start <= MAX_EXTRA:
+        raise FormatError(f"claims that its picture starts at byte {start:,}, not {GENERIC_SIZE:,} to 64 MiB")
 
     end = start
     for element in elements:

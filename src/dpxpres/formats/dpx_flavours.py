@@ -81,9 +81,10 @@ class Raster:
 
     @functools.cached_property
     def size(self) -> int:
-        if self.runs_on:
-            return self._bytes_for(self.width * self.height * self.channels)
-        return self.line_size * self.height
+        return self.size_of(self.height)
+
+    def size_of(self, lines: int) -> int:
+        return self._bytes_for(self.width * self.channels * lines) if self.runs_on else self.line_size * lines
 
     def _bytes_for(self, samples: int) -> int:
         """Rounded up to whole 32-bit words."""
@@ -96,10 +97,11 @@ class Raster:
 @functools.lru_cache(maxsize=256)
 def slice_count(raster: Raster) -> int | None:
     """How many FFV1 slices to ask for, or None if no grid that FFmpeg offers is one that RAWcooked restores."""
-    # RAWcooked's own choice, which keeps what one bad block of tape can spoil to about 256 KiB.
-    side = 16 if raster.width >= 2880 else 8 if raster.width >= 1440 else 4
-    wanted = side * side * (3 if raster.depth > 10 else 2) // 2
-    counts = [count for count, (across, down) in _grids(raster).items() if _restorable(raster, across, down)]
+    # RAWcooked takes up to 576. Each slice costs size, and half a megabyte of encoder memory at 4K.
+    wanted = 256 if raster.width >= 5760 else 64 if raster.width >= 1440 else 16
+    # A slice's size has 24 bits, and libavcodec aborts the process on one that outgrows them.
+    fewest = raster.size // (8 << 20)
+    counts = [count for count, grid in _grids(raster).items() if count > fewest and _restorable(raster, *grid)]
     return min(counts, key=lambda count: (count < 16, abs(count - wanted)), default=None)
 
 

@@ -1,0 +1,51 @@
+"""FFV1 in Matroska with no outside program, in the format that RAWcooked reads and writes.
+
+FFmpeg and numpy take long to load, so nothing here imports them until frames are encoded or decoded.
+"""
+
+from pathlib import Path
+
+from dpxpres.config.definition import cpu_count
+from dpxpres.engines.builtin import opening, planning
+from dpxpres.engines.interface import Contents, Job, Packed, Source
+from dpxpres.progress import Advance, unwatched
+from dpxpres.sequence.scans import Scan
+from dpxpres.storage import Storage
+
+
+class BuiltinEngine:
+    name = "builtin"
+    suffix = ".mkv"
+
+    def obstacle(self, source: Source) -> str | None:
+        return planning.obstacle(source)
+
+    def pack(self, job: Job) -> Packed:
+        from dpxpres.engines.builtin import packing
+
+        return packing.pack(job)
+
+
+class MatroskaReader:
+    def listing(self, file: Path) -> Contents:
+        """A file for which no hash is stated is listed with an empty one."""
+        with opening.opened(file) as archive:
+            md5s = archive.stated_md5s()
+            return Contents(md5s, 0, proved=all(md5s.values()))
+
+    def verify(self, file: Path, advance: Advance = unwatched) -> Contents:
+        from dpxpres.engines.builtin import rebuilding
+
+        return rebuilding.verify(file, cpu_count(), advance)
+
+    def restore(self, file: Path, into: Path, storage: Storage, advance: Advance = unwatched) -> Contents:
+        from dpxpres.engines.builtin import rebuilding
+
+        return rebuilding.restore(file, into, storage, cpu_count(), advance)
+
+
+def compression_ratio(folder: Path, scan: Scan, samples: int = 5) -> float:
+    """Encoded bytes for each source byte, from a few frames spread through the scan."""
+    from dpxpres.engines.builtin import encoding
+
+    return encoding.compression_ratio(folder, scan, samples, cpu_count())

@@ -1,0 +1,208 @@
+"""Turns the blocks of one track back into its files."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import av
+import numpy as np
+
+from dpxpres import stopping
+from dpxpres.engines.builtin import ffv1, pixels
+from dpxpres.engines.builtin.sound import SoundDecoder
+from dpxpres.errors import FormatError
+from dpxpres.formats import dpx, matroska, wav
+from dpxpres.formats.dpx_flavours import Raster
+from dpxpres.formats.ebml import Malformed
+from dpxpres.formats.reversibility_reading import Catalogue, Track
+from dpxpres.storage import hashing
+
+Write = Callable[[bytes | memoryview], object]
+Destination = Callable[[str], AbstractContextManager[Write]]  # Opens the file of that stored name.
+
+_OTHER_PICTURES = {b"MM\0*": "TIFF", b"II*\0": "TIFF", b"v/1\x01": "EXR"}
+
+
+class Rebuilt(NamedTuple):
+    name: str
+    md5: str = ""
+    size: int = 0
+    fault: str = ""
+
+
+class Output:
+    """One file on its way back: hashed, and written if it is being restored."""
+
+    def __init__(self, name: str, write: Write) -> None:
+        self._name, self._write, self._size = name, write, 0
+        self._digest = hashing.new("md5")
+
+    def add(self, data: bytes | memoryview) -> None:
+        self._digest.update(data)
+        self._write(data)
+        self._size += len(data)
+
+    def result(self) -> Rebuilt:
+        return Rebuilt(self._name, self._digest.hexdigest(), self._size)
+
+
+def rebuild(name: str, pieces: Iterable[bytes | memoryview], destination: Destination) -> Rebuilt:
+    try:
+        with destination(name) as write:
+            output = Output(name, write)
+            for piece in pieces:
+                stopping.check()
+                output.add(piece)
+    except Malformed as error:
+        return Rebuilt(name, fault=error.problem)
+    except av.FFmpegError as error:
+        return Rebuilt(name, fault=f"cannot be decoded ({error.strerror})")
+    return output.result()
+
+
+@dataclass(frozen=True)
+class _Frame:
+    index: int
+    data: memoryview
+    line_ends: pixels.Plane | None  # What the frames before it left in its loose bytes.
+
+
+class PictureTrack:
+    def __init__(
+        self, catalogue: Catalogue, listed: Track, track: matroska.Track, threads: int, destination: Destination
+    ) -> None:
+        self._catalogue, self._listed, self._destination = catalogue, listed, destination
+        self._raster = _raster(catalogue, listed, track)
+        self._layout = pixels.layout_of(self._raster)
+        self.codecs = ffv1.decoders(track, self._raster, len(listed.names), threads)
+        self.count = 0
+        self._batch: list[_Frame] = []
+        self._line_ends: pixels.Plane | None = None
+
+    def next_name(self) -> str:
+        names = self._listed.names
+        return names[self.count] if self.count < len(names) else f"a frame after {names[-1]}"
+
+    def add(self, block: matroska.Block) -> Callable[[], list[Rebuilt]] | None:
+        """Take the next block. Gives work for any thread once there is enough that starts with a key frame."""
+        full = block.key and len(self._batch) >= ffv1.batch_length(self._raster)
+        work = self.rest() if full else None
+        if self.count < len(self._listed.names):
+            self._batch.append(_Frame(self.count, block.data, self._line_ends))
+            if self._layout.loose and self._catalogue.ours:
+                self._carry_line_ends()
+        self.count += 1
+        return work
+
+    def _carry_line_ends(self) -> None:
+        try:
+            residue = self._catalogue.wrapping(self._listed, self.count, self._raster.size).residue
+        except Malformed:
+            return  # Found again, and reported, when the frame is rebuilt.
+        if residue:
+            ends = self._layout.line_ends(residue)
+            self._line_ends = ends.copy() if self._line_ends is None else self._line_ends ^ ends
+
+    def rest(self) -> Callable[[], list[Rebuilt]]:
+        batch, self._batch = self._batch, []
+        return lambda: self._rebuild(batch)
+
+    def _rebuild(self, batch: list[_Frame]) -> list[Rebuilt]:
+        results = []
+        with ExitStack() as stack:
+            for frame in batch:
+                if frame is batch[0]:
+                    codec = stack.enter_context(self.codecs.borrowed())
+                name = self._listed.names[frame.index]
+                try:
+                    decoded = codec.decode(av.Packet(frame.data))
+                except av.FFmpegError as error:
+                    results.append(Rebuilt(name, fault=f"cannot be decoded ({error.strerror})"))
+                    continue
+                if frame is batch[-1]:
+                    stack.close()  # Another thread can decode while this one packs and hashes.
+                results.append(rebuild(name, self._pieces(frame, decoded), self._destination))
+        return results
+
+    def _pieces(self, frame: _Frame, decoded: list[av.VideoFrame]) -> Iterable[bytes | memoryview]:
+        raster, layout = self._raster, self._layout
+        shapes = [(picture.format.name, picture.width, picture.height) for picture in decoded]
+        if shapes != [(ffv1.pixel_format(raster), raster.width, raster.height)]:
+            raise Malformed("does not decode to the picture that its header describes")
+        wrapping = self._catalogue.wrapping(self._listed, frame.index, raster.size)
+        residue = wrapping.residue
+        if frame.line_ends is not None:
+            residue = layout.with_line_ends(residue, frame.line_ends)
+        yield wrapping.header
+        planes = layout.planes(decoded[0])
+        for band in layout.bands:
+            data = layout.pack(band, planes)
+            if residue:
+                data ^= np.frombuffer(residue, np.uint8, band.size, band.start)
+            yield data.data
+        yield wrapping.trailer
+
+    def shortfall(self) -> list[Rebuilt]:
+        names = self._listed.names
+        if self.count > len(names):
+            return [Rebuilt(names[-1], fault=f"is followed by {self.count - len(names):,} unlisted frame(s)")]
+        return [Rebuilt(name, fault="is missing") for name in names[self.count :]]
+
+
+def _raster(catalogue: Catalogue, listed: Track, track: matroska.Track) -> Raster:
+    """As RAWcooked does, take the first frame's format for all."""
+    name = listed.names[0]
+    try:
+        stored = catalogue.wrapping(listed, 0, 0).header
+    except Malformed as error:
+        raise Malformed(f"{error.problem}, in the reversibility data for {name}") from None
+    if not 0 < track.width * track.height <= dpx.MAX_PIXELS:
+        raise Malformed(f"claims {track.width}x{track.height} pixels, where {dpx.MAX_PIXELS:,} is the limit")
+    try:
+        raster = dpx.parse_header(stored).raster
+    except FormatError as error:
+        if kind := _OTHER_PICTURES.get(stored[:4]):
+            raise Malformed(f"holds {name} as a track of {kind} frames", "Restore it with RAWcooked.") from None
+        raise Malformed(f"has a header for {name} that {error.problem}") from None
+    if raster.flavour is None or (raster.width, raster.height) != (track.width, track.height):
+        raise Malformed(f"has a header for {name} that does not fit its track")
+    return raster
+
+
+class SoundTrack:
+    """Rebuilt block by block by the thread that reads the file, as its samples come."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        listed: Track,
+        track: matroska.Track,
+        stack: ExitStack,
+        destination: Destination,
+    ) -> None:
+        self._name = name = listed.names[0]
+        try:
+            self._wrapping = catalogue.wrapping(listed, 0, 0)
+            samples = wav.samples_of(self._wrapping.header)
+        except FormatError as error:
+            raise Malformed(f"has reversibility data for {name} that {error.problem}") from None
+        self._decoder = SoundDecoder(track, samples)
+        self._output = Output(name, stack.enter_context(destination(name)))
+        self._output.add(self._wrapping.header)
+        self._fault = ""
+
+    def next_name(self) -> str:
+        return self._name
+
+    def add(self, block: matroska.Block) -> None:
+        try:
+            samples = self._decoder.decode(block.data)
+        except av.FFmpegError as error:
+            self._fault = f"cannot be decoded ({error.strerror})"
+        else:
+            self._output.add(samples)
+
+    def finish(self) -> Rebuilt:
+        self._output.add(self._wrapping.trailer)
+        return self._output.result()._replace(fault=self._fault)

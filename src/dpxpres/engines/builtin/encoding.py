@@ -1,0 +1,174 @@
+"""Turns DPX files into FFV1 frames and reversibility records, reading each byte once."""
+
+import heapq
+from collections import Counter
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from dpxpres import stopping
+from dpxpres.engines.builtin import ffv1, pixels, source_files
+from dpxpres.engines.builtin.flow import in_order
+from dpxpres.engines.builtin.planning import DEFAULT_RATE, Picture
+from dpxpres.engines.builtin.source_files import SourceFile
+from dpxpres.errors import FormatError, ToolError, UnsupportedError
+from dpxpres.formats import dpx, reversibility
+from dpxpres.formats.reversibility import Wrapping
+from dpxpres.sequence.inventory import Entry
+from dpxpres.sequence.scans import Scan
+
+_HEADERS_SAMPLED = 16
+
+
+@dataclass(frozen=True)
+class Encoded:
+    entry: Entry
+    packet: ffv1.Packet
+    wrapping: Wrapping
+    record: bytes
+
+
+class FrameReader:
+    """Takes apart the frames of one scan. Any thread may call it."""
+
+    def __init__(self, folder: Path, picture: Picture) -> None:
+        self.picture = picture
+        self.raster = picture.header.raster
+        self.layout = pixels.layout_of(self.raster)
+        self._folder = folder
+        self._known: tuple[bytes | None, dpx.Header] = (None, picture.header)
+        self.mask = self._outside(picture.scan.frames[0])
+
+    def read(self, entry: Entry, frame: av.VideoFrame | None) -> Wrapping:
+        planes = None if frame is None else self.layout.planes(frame)
+        with source_files.opened(self._folder, entry) as file:
+            before = file.take(min(entry.size, dpx.GENERIC_SIZE))
+            header = self._header(file, before)
+            before += file.take(header.image_start - len(before))
+            residue = bytearray()
+            for band in self.layout.bands:
+                data = file.take(band.size)
+                if planes is not None:
+                    self.layout.unpack(data, band, planes)
+                if (bits := self.layout.residue(data, band)) is not None:
+                    residue = residue or bytearray(self.raster.size)
+                    residue[band.start : band.start + band.size] = bits.data
+            after = file.take(entry.size - header.image_end)
+            return Wrapping(self._name(entry), before, after, bytes(residue), file.md5())
+
+    def likely_records_size(self) -> int:
+        """Room for all the scan's records, unless its frames differ far more than those sampled."""
+        frames = self.picture.scan.frames
+        first = self.read(frames[0], None)
+        sampled = [len(reversibility.frame(self._outside(f), self.mask)) for f in spread(frames, _HEADERS_SAMPLED)]
+        residue = len(reversibility.frame(first, self.mask)) - sampled[0]
+        return len(reversibility.picture_track(self.mask)) + len(frames) * ((max(sampled) + residue) * 5 // 4 + 16)
+
+    def _outside(self, entry: Entry) -> Wrapping:
+        with source_files.opened(self._folder, entry) as file:
+            header = self._header(file, file.read(0, dpx.GENERIC_SIZE))
+            after = file.read(header.image_end, entry.size - header.image_end)
+            return Wrapping(self._name(entry), file.read(0, header.image_start), after)
+
+    def _name(self, entry: Entry) -> bytes:
+        return source_files.stored_name(self._folder, entry.path)
+
+    def _header(self, file: SourceFile, start: bytes) -> dpx.Header:
+        key, header = self._known
+        if key != (new_key := dpx.format_key(start)):
+            header, first = file.frame_header(start), self.picture.header
+            if header.raster != first.raster:
+                raise FormatError(
+                    f"{file.path} is {header.label}, but the scan starts as {first.label}.",
+                    "Replace the frame, or pack the folder as TAR.",
+                )
+            if header.obstacle:
+                raise UnsupportedError(f"FFV1 cannot carry {file.path}: {header.obstacle}.")
+            self._known = new_key, header
+        file.require_whole(header)
+        if file.size - header.image_end > dpx.MAX_EXTRA:
+            raise UnsupportedError(f"FFV1 cannot carry {file.path}: it has more than 64 MiB after its picture.")
+        return header
+
+
+class _Track:
+    def __init__(self, reader: FrameReader, codecs: ffv1.Codecs) -> None:
+        self.reader = reader
+        self._codecs = codecs
+        self._line_ends: pixels.Plane | None = None
+
+    def encode(self, entries: Sequence[Entry]) -> list[Encoded]:
+        raster, results = self.reader.raster, []
+        for entry in entries:
+            stopping.check()
+            frame = av.VideoFrame(raster.width, raster.height, ffv1.pixel_format(raster))
+            wrapping = self.reader.read(entry, frame)
+            try:
+                with self._codecs.borrowed() as codec:
+                    (packet,) = codec.encode(frame)
+            except MemoryError:
+                raise ToolError(f"There is too little memory to encode {entry.path}.", "Lower `jobs`.") from None
+            except av.FFmpegError as error:
+                raise UnsupportedError(f"FFmpeg could not encode {entry.path}: {error.strerror}.") from None
+            results.append(Encoded(entry, packet, wrapping, reversibility.frame(wrapping, self.reader.mask)))
+        return results
+
+    def in_turn(self, encoded: Encoded) -> Encoded:
+        """The one step that depends on the frame before: see `Layout.line_ends`."""
+        layout, before, residue = self.reader.layout, self._line_ends, encoded.wrapping.residue
+        self._line_ends = layout.line_ends(residue) if layout.loose and residue else None
+        if before is None or not before.any():
+            return encoded
+        stored = replace(encoded.wrapping, residue=layout.with_line_ends(residue, before))
+        return replace(encoded, record=reversibility.frame(stored, self.reader.mask))
+
+
+def encode(readers: Sequence[FrameReader], threads: int) -> Generator[tuple[int, int, Encoded]]:
+    """Every frame, with its track and its place in it, in the order of their times."""
+    left = Counter(reader.raster for reader in readers for _ in reader.picture.scan.frames)
+    codecs = {raster: ffv1.encoders(raster, frames, threads) for raster, frames in left.items()}
+    tracks = [_Track(reader, codecs[reader.raster]) for reader in readers]
+
+    def batches(number: int, reader: FrameReader) -> Iterator[tuple[Fraction, int, int, Sequence[Entry]]]:
+        frames = reader.picture.scan.frames
+        step = ffv1.batch_length(reader.raster) if len(readers) == 1 else 1  # Keeps several tracks interleaved.
+        for first in range(0, len(frames), step):
+            yield first / reader.picture.rate, number, first, frames[first : first + step]
+
+    def work(batch: tuple[Fraction, int, int, Sequence[Entry]]) -> tuple[int, int, list[Encoded]]:
+        _, number, first, entries = batch
+        return number, first, tracks[number].encode(entries)
+
+    workers = ffv1.workers(max(each.lanes.count for each in codecs.values()), threads)
+    with in_order(work, heapq.merge(*(batches(*pair) for pair in enumerate(readers))), workers) as results:
+        for number, first, done in results:
+            raster = readers[number].raster
+            left[raster] -= len(done)
+            if not left[raster]:
+                codecs[raster].release()
+            for index, encoded in enumerate(done, first):
+                yield number, index, tracks[number].in_turn(encoded)
+
+
+def spread(frames: Sequence[Entry], count: int) -> list[Entry]:
+    """Up to `count` frames at even distances, the first and the last among them."""
+    count = min(count, len(frames))
+    return [frames[index * (len(frames) - 1) // max(1, count - 1)] for index in range(count)]
+
+
+def compression_ratio(folder: Path, scan: Scan, samples: int, threads: int) -> float:
+    # From the middle of equal stretches: a reel's first and last frames are leader, which shrinks to nothing.
+    count = max(1, min(samples, len(scan.frames)))
+    chosen = tuple(scan.frames[(2 * index + 1) * len(scan.frames) // (2 * count)] for index in range(count))
+    with source_files.opened(folder, chosen[0]) as file:
+        header = file.frame_header()
+    if header.obstacle:
+        raise UnsupportedError(f"FFV1 cannot carry {file.path}: {header.obstacle}.")
+    reader = FrameReader(folder, Picture(replace(scan, frames=chosen), header, DEFAULT_RATE))
+    with closing(encode([reader], threads)) as frames:
+        size = sum(encoded.packet.size + len(encoded.record) for _, _, encoded in frames)
+    return size / sum(entry.size for entry in chosen)

@@ -1,0 +1,136 @@
+"""Writes the Matroska segment: picture and sound, interleaved by libavformat."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from fractions import Fraction
+from typing import BinaryIO
+
+import av
+from av.container import OutputContainer
+from av.video.stream import VideoStream
+
+from dpxpres.engines.builtin import encoding, ffv1
+from dpxpres.engines.builtin.embedding import Records
+from dpxpres.engines.builtin.encoding import FrameReader
+from dpxpres.engines.builtin.planning import Plan
+from dpxpres.engines.builtin.sound import SoundEncoder
+from dpxpres.engines.interface import Job
+from dpxpres.errors import ToolError
+from dpxpres.formats import reversibility
+from dpxpres.progress import Advance
+
+_SYNC_EVERY = 64 << 20
+
+_Step = tuple[Fraction, int, list[ffv1.Packet]]  # A time, the source bytes that it stands for, and packets.
+
+
+class _Sink:
+    """The file as FFmpeg sees it. It never raises there: PyAV prints a traceback for each error but the last."""
+
+    def __init__(self, file: BinaryIO, sync: Callable[[], Future[None]]) -> None:
+        self._file = file
+        self._sync = sync
+        self._syncing: Future[None] | None = None
+        self._unsynced = 0
+        self._error: BaseException | None = None
+        self._abandoned = False
+
+    def write(self, data: bytes) -> None:
+        self._unsynced += len(data)
+        self._attempt(lambda: self._file.write(data))
+
+    def seek(self, offset: int, whence: int = 0) -> None:
+        self._attempt(lambda: self._file.seek(offset, whence))
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        if not self._abandoned:
+            try:
+                action()
+            except BaseException as error:
+                self._error, self._abandoned = error, True
+
+    def abandon(self) -> None:
+        self._abandoned = True
+
+    def check(self, *, last: bool = False) -> None:
+        """Raise what went wrong. Also sync as the file grows, or the cores would idle through one long flush."""
+        if self._error is not None:
+            raise self._error
+        if self._syncing is not None and (last or self._syncing.done()):
+            self._syncing.result()
+            self._syncing = None
+        if self._syncing is None and self._unsynced > _SYNC_EVERY and not last:
+            self._syncing, self._unsynced = self._sync(), 0
+
+
+def write_segment(
+    job: Job,
+    plan: Plan,
+    readers: Sequence[FrameReader],
+    file: BinaryIO,
+    room: int,
+    records: Records,
+    advance: Advance,
+) -> None:
+    """Leave `room` bytes of Void before the first cluster, and gather every track's records."""
+    with ExitStack() as stack:
+        syncer = stack.enter_context(ThreadPoolExecutor(1))
+        sink = _Sink(file, lambda: syncer.submit(job.storage.sync, job.output))
+        container = stack.enter_context(_container(sink, room))
+        streams = [_video_stream(container, reader) for reader in readers]
+        sounds = [SoundEncoder(plan.folder, sound, container) for sound in plan.sounds]
+        container.start_encoding()
+        frames = stack.enter_context(closing(encoding.encode(readers, job.threads)))
+
+        def pictures() -> Iterator[_Step]:
+            ticks = [1 / reader.picture.rate for reader in readers]
+            for track, index, encoded in frames:
+                if index == 0:
+                    records.add(track, reversibility.picture_track(readers[track].mask))
+                records.add(track, encoded.record, encoded.entry.path, encoded.wrapping.md5)
+                packet = encoded.packet
+                packet.stream, packet.time_base = streams[track], ticks[track]
+                packet.pts, packet.dts, packet.duration = index, index, 1
+                yield index * ticks[track], encoded.entry.size, [packet]
+
+        steps = [pictures(), *(stack.enter_context(closing(sound.packets())) for sound in sounds)]
+        for _, size, packets in heapq.merge(*steps, key=lambda step: step[0]):
+            container.mux(packets)
+            sink.check()
+            advance(size)
+        for track, (sound, planned) in enumerate(zip(sounds, plan.sounds, strict=True), len(readers)):
+            assert sound.wrapping is not None
+            records.add(track, reversibility.sound_track(sound.wrapping), planned.entry.path, sound.wrapping.md5)
+
+
+@contextmanager
+def _container(sink: _Sink, room: int) -> Iterator[OutputContainer]:
+    options = {
+        "metadata_header_padding": str(room),
+        # Packets come in order. By default the muxer holds 10 s of picture while it waits for a shorter track.
+        "max_interleave_delta": "1",
+    }
+    container = av.open(sink, "w", format="matroska", container_options=options, buffer_size=1 << 20)
+    try:
+        yield container
+        container.close()
+    except BaseException as error:
+        sink.abandon()
+        with suppress(av.FFmpegError):
+            container.close()
+        if isinstance(error, av.FFmpegError):
+            raise ToolError(f"FFmpeg could not write the Matroska file: {error}.") from None
+        raise
+    sink.check(last=True)
+
+
+def _video_stream(container: OutputContainer, reader: FrameReader) -> VideoStream:
+    """Its own encoder sees no frame. It is set up like the others, to give the track their configuration."""
+    stream = container.add_stream("ffv1", reader.picture.rate)
+    ffv1.configure(stream.codec_context, reader.raster, 1)
+    return stream

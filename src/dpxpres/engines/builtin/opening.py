@@ -1,0 +1,63 @@
+"""Finds what a Matroska file says that it holds, without touching its frames."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres.engines import names
+from dpxpres.errors import FormatError, printable
+from dpxpres.formats import ebml, matroska, reversibility, reversibility_reading
+from dpxpres.formats.ebml import Element, Malformed, Read
+from dpxpres.formats.reversibility_reading import Catalogue
+
+DAMAGE_CURE = "Get another copy of the file."
+
+
+@dataclass(frozen=True)
+class Archive:
+    file: Path
+    size: int
+    read: Read
+    layout: matroska.Layout
+    catalogue: Catalogue
+    attachments: dict[str, Element]  # The sidecars among them.
+
+    def stated_md5s(self) -> dict[str, str]:
+        """Before 2020 RAWcooked did not list every attachment in its own data."""
+        unlisted = [name for name in self.attachments if name not in self.catalogue.md5s]
+        return self.catalogue.md5s | dict.fromkeys(unlisted, "") if unlisted else self.catalogue.md5s
+
+
+@contextmanager
+def opened(file: Path) -> Iterator[Archive]:
+    with open(file, "rb", buffering=0) as stream:
+        try:
+            yield _survey(file, ebml.from_file(stream.fileno(), str(file)), os.fstat(stream.fileno()).st_size)
+        except Malformed as error:
+            raise FormatError(f"{file} {printable(error.problem)}.", error.cure or DAMAGE_CURE) from None
+
+
+def _survey(file: Path, read: Read, size: int) -> Archive:
+    layout = matroska.survey(read, size)
+    found = [data for name, data in layout.attachments if name == reversibility.ATTACHMENT_NAME]
+    if len(found) > 1 or (found and layout.segment.end < size):
+        raise Malformed("has bytes after its end, or two sets of reversibility data")
+    if not found and layout.segment.end == size:
+        raise Malformed(
+            "holds no reversibility data, so no folder can be restored from it",
+            "A remux or a short copy drops that data: get the file as it was first written.",
+        )
+    start, end = (found[0].start, found[0].end) if found else (layout.segment.end, size)
+    catalogue = reversibility_reading.catalogue(read, start, end, lambda name: names.tidy(name, file))
+    attachments: dict[str, Element] = {}
+    for stored, data in layout.attachments:
+        if stored != reversibility.ATTACHMENT_NAME:
+            name = catalogue.name(stored)
+            if name in attachments or (name in catalogue.md5s and name not in catalogue.sidecars):
+                raise Malformed(f"holds two files named {name}")
+            attachments[name] = data
+    if len(catalogue.tracks) != len(layout.tracks) or not layout.tracks:
+        raise Malformed(f"has {len(layout.tracks)} tracks, and reversibility data for {len(catalogue.tracks)}")
+    return Archive(file, size, read, layout, catalogue, attachments)

@@ -1,0 +1,65 @@
+"""One folder to one proved Matroska file: one pass over the source, then one over the output.
+
+The muxer finishes by rewriting the file's start, and MD5 runs from the start. So the checksum needs a pass over
+the finished file whatever else is done, and the check decodes the bytes of that same pass: what is proved is the
+file as it stays, and it is read once.
+"""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from dpxpres import __version__
+from dpxpres.engines.builtin import embedding, ffv1, flow, muxing, planning, rebuilding
+from dpxpres.engines.builtin.encoding import FrameReader
+from dpxpres.engines.builtin.planning import Plan
+from dpxpres.engines.interface import Job, Packed, require_same_files
+from dpxpres.errors import FormatError, VerificationError
+from dpxpres.progress import Advance
+from dpxpres.storage import hashing
+from dpxpres.units import count_text, size_text
+
+
+def pack(job: Job) -> Packed:
+    plan = planning.plan(job.source)
+    for note in plan.notes:
+        job.log(note)
+    total = job.source.inventory.size
+    writing = flow.share(job.advance, total, total // 2)
+    source_md5s = flow.off_main_thread(lambda advance: _write(job, plan, advance), writing)
+
+    size = _forget_cached(job.output)
+    checking = flow.share(job.advance, size, total - total // 2)
+    with flow.BackgroundMd5() as digest:
+        try:
+            contents = rebuilding.verify(job.output, job.threads, checking, digest.update)
+        except FormatError as error:
+            raise VerificationError(error.problem, "It was only just written: check that disk.") from None
+        md5 = digest.hexdigest()
+    require_same_files(job.output, contents, source_md5s)
+    job.log(
+        f"Reversibility was checked: {count_text(len(source_md5s), 'file')} rebuilt from {size_text(size)} "
+        f"({size / total:.1%} of the source), MD5 {md5}."
+    )
+    versions = {"dpxpres": __version__, **ffv1.versions()}
+    return Packed(size, md5, source_md5s, versions, plan.warnings + contents.warnings)
+
+
+def _write(job: Job, plan: Plan, advance: Advance) -> Mapping[str, str]:
+    readers = [FrameReader(plan.folder, picture) for picture in plan.pictures]
+    room = embedding.room_to_leave(plan, readers)
+    spool_path = job.output.with_name(".records")
+    with job.storage.new_file(job.output) as file:
+        with job.storage.new_file(spool_path, durable=False) as spool:
+            records = embedding.Records(spool)
+            muxing.write_segment(job, plan, readers, file, room, records, advance)
+            version = embedding.embed(file, plan, room, records, advance)
+        job.storage.remove_file(spool_path)
+    job.log(f"Reversibility data: version {version}, with {count_text(len(plan.sidecars), 'sidecar')}.")
+    return records.md5s
+
+
+def _forget_cached(path: Path) -> int:
+    with open(path, "rb") as file:
+        hashing.forget_cached(file.fileno())
+        return os.fstat(file.fileno()).st_size

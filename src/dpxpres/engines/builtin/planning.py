@@ -1,0 +1,135 @@
+"""What each file of a folder becomes: a frame of a video track, a sound track or a sidecar."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from dpxpres.engines.builtin import source_files
+from dpxpres.engines.interface import Source
+from dpxpres.errors import FormatError, UnsupportedError, some_of
+from dpxpres.formats import dpx, wav
+from dpxpres.formats.matroska import MAX_TRACKS
+from dpxpres.sequence import scans
+from dpxpres.sequence.inventory import Entry
+from dpxpres.sequence.scans import Scan
+from dpxpres.units import count_text
+
+DEFAULT_RATE = Fraction(24)
+
+
+@dataclass(frozen=True)
+class Picture:
+    scan: Scan
+    header: dpx.Header  # Of its first frame.
+    rate: Fraction
+
+    @property
+    def seconds(self) -> Fraction:
+        return len(self.scan.frames) / self.rate
+
+
+@dataclass(frozen=True)
+class SoundFile:
+    entry: Entry
+    sound: wav.Sound
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: Path
+    pictures: tuple[Picture, ...]
+    sounds: tuple[SoundFile, ...]
+    sidecars: tuple[Entry, ...]
+    empty_folders: tuple[str, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def obstacle(source: Source) -> str | None:
+    try:
+        found = _pictures(source, scans.find(source.inventory.files)[0])
+    except FormatError as error:
+        return error.problem.rstrip(".")
+    return found if isinstance(found, str) else None
+
+
+def plan(source: Source) -> Plan:
+    found, others = scans.find(source.inventory.files)
+    pictures = _pictures(source, found)
+    if isinstance(pictures, str):
+        raise UnsupportedError(f"FFV1 cannot carry {source.folder}: {pictures}.")
+    notes = [
+        f"{_place(picture.scan)}: {count_text(len(picture.scan.frames), 'frame')} of {picture.header.label}, "
+        f"at {picture.rate} fps"
+        for picture in pictures
+    ]
+    for scan in found:
+        if gaps := [str(first) if first == last else f"{first} to {last}" for first, last in scan.gaps()]:
+            missing = f"The scan that starts with {source.folder / _place(scan)} has gaps: {some_of(gaps)}."
+            if not source.accept_gaps:
+                raise FormatError(missing, "Add the missing frames, or give --accept-gaps.")
+            notes.append(f"{missing} They are accepted.")
+    warnings = [
+        f"RAWcooked takes the backslash in {path} for a folder's end: only dpxpres restores that name."
+        for path in (f"{source.folder.name}/{_place(scan)}" for scan in found)
+        if "\\" in path
+    ]
+    sounds: list[SoundFile] = []
+    sidecars = []
+    for entry in others:
+        sound = _sound(source.folder, entry)
+        refusal = sound.obstacle if isinstance(sound, wav.Sound) else sound
+        if isinstance(sound, wav.Sound) and sound.end <= entry.size:
+            warnings += _length_warning(entry, sound, pictures)
+            if not refusal and len(pictures) + len(sounds) < MAX_TRACKS and "\\" not in entry.path:
+                sounds.append(SoundFile(entry, sound))
+                notes.append(
+                    f"{entry.path}: {sound.samples.channels}-channel {sound.samples.bits}-bit sound track"
+                )
+                continue
+        sidecars.append(entry)
+        notes += [f"{entry.path} {refusal}, so it is kept as a sidecar."] if refusal else []
+    empty = source.inventory.empty_folders
+    return Plan(source.folder, pictures, tuple(sounds), tuple(sidecars), empty, tuple(notes), tuple(warnings))
+
+
+def _place(scan: Scan) -> str:
+    return scan.frames[0].path
+
+
+def _pictures(source: Source, found: list[Scan]) -> tuple[Picture, ...] | str:
+    if not found:
+        return "it holds no DPX frames"
+    if len(found) > MAX_TRACKS:
+        return f"it holds {len(found):,} frame sequences, and RAWcooked restores up to {MAX_TRACKS} tracks"
+    pictures = []
+    for scan in found:
+        with source_files.opened(source.folder, scan.frames[0]) as file:
+            header = file.frame_header()
+        if header.obstacle:
+            return f"in {_place(scan)}, {header.obstacle}"
+        pictures.append(Picture(scan, header, source.fps or header.frame_rate or DEFAULT_RATE))
+    return tuple(pictures)
+
+
+def _sound(folder: Path, entry: Entry) -> wav.Sound | str | None:
+    """The WAV file, or why it cannot be read as one. None for any other file."""
+    with source_files.opened(folder, entry) as file:
+        if not wav.is_wav(file.read(0, 12)):
+            return None
+        try:
+            return wav.parse(file.read, entry.size)
+        except FormatError as error:
+            return error.problem
+
+
+def _length_warning(entry: Entry, sound: wav.Sound, pictures: tuple[Picture, ...]) -> list[str]:
+    """Sound may belong to any one scan, or to all of them end to end."""
+    lengths = [picture.seconds for picture in pictures]
+    nearest = min([*lengths, sum(lengths, Fraction())], key=lambda length: abs(length - sound.seconds))
+    if abs(nearest - sound.seconds) <= 1:
+        return []
+    return [
+        f"The sound in {entry.path} lasts {float(sound.seconds):.2f} s and the picture {float(nearest):.2f} s. "
+        "Check the frame rate, and that no frames are missing."
+    ]

@@ -1,0 +1,76 @@
+"""A small JPEG of one DPX frame, for people to recognise a scan by."""
+
+import os
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from dpxpres.engines.builtin import ffv1, pixels, source_files
+from dpxpres.engines.builtin.source_files import SourceFile
+from dpxpres.errors import UnsupportedError
+from dpxpres.formats import dpx
+from dpxpres.sequence.inventory import Entry
+
+_DENSITY_TRANSFERS = (1, 3)  # Printing density, and logarithmic.
+# Cineon's reference black and white as 10-bit codes, and the codes in a tenfold change of exposure.
+_BLACK, _WHITE, _DECADE = 95, 685, 300
+_KNEE = 0.7
+
+
+def preview(path: Path, width: int) -> bytes:
+    """`width` pixels wide, or the frame's own width if that is less."""
+    with source_files.opened(path.parent, Entry(path.name, os.lstat(path).st_size, 0, 0)) as file:
+        header = file.frame_header()
+        frame = _read_by_ffmpeg(file, header) if header.obstacle else _read(file, header)
+    turned = 4 <= header.orientation <= 7
+    scale = min(1, width / (header.height if turned else header.width))
+    size = (max(1, round(side * scale)) for side in (header.width, header.height))
+    picture = frame.reformat(*size, "rgb48le", interpolation="AREA").to_ndarray() / 65535
+    if header.transfer in _DENSITY_TRANSFERS:
+        picture = _printed(picture)
+    if turned:
+        picture = picture.swapaxes(0, 1)
+    if header.orientation in (1, 3, 5, 7):
+        picture = picture[:, ::-1]
+    if header.orientation in (3, 6, 7) or (header.raster.bottom_up and header.obstacle):
+        picture = picture[::-1]
+    return _jpeg(av.VideoFrame.from_ndarray(np.ascontiguousarray(picture * 255 + 0.5, np.uint8), "rgb24"))
+
+
+def _read(file: SourceFile, header: dpx.Header) -> av.VideoFrame:
+    layout = pixels.layout_of(header.raster)
+    frame = av.VideoFrame(header.width, header.height, ffv1.pixel_format(header.raster))
+    planes = layout.planes(frame)
+    for band in layout.bands:
+        layout.unpack(file.read(header.image_start + band.start, band.size), band, planes)
+    return frame
+
+
+def _read_by_ffmpeg(file: SourceFile, header: dpx.Header) -> av.VideoFrame:
+    """It reads some flavours that FFV1 does not carry, such as YCbCr, and takes no notice of orientation."""
+    if header.width * header.height <= dpx.MAX_PIXELS:
+        packet = av.Packet(header.image_end)
+        packet.update(file.read(0, header.image_end))
+        try:
+            return av.CodecContext.create("dpx", "r").decode(packet)[0]
+        except (av.FFmpegError, IndexError):
+            pass
+    raise UnsupportedError(f"{file.path} is {header.label}, which cannot be shown.")
+
+
+def _printed(picture: pixels.Plane) -> pixels.Plane:
+    """Density to a screen's gamma, with a shoulder where a print would clip."""
+    black = 10 ** ((_BLACK - _WHITE) / _DECADE)
+    light = np.maximum(10 ** ((picture * 1023 - _WHITE) / _DECADE) - black, 0) / (1 - black)
+    rolled = np.where(light > _KNEE, _KNEE + (1 - _KNEE) * np.tanh((light - _KNEE) / (1 - _KNEE)), light)
+    return np.asarray(rolled ** (1 / 2.2))
+
+
+def _jpeg(frame: av.VideoFrame) -> bytes:
+    codec = av.CodecContext.create("mjpeg", "w")
+    codec.width, codec.height, codec.pix_fmt = frame.width, frame.height, "yuvj420p"
+    codec.time_base, codec.thread_count = Fraction(1), 1
+    codec.options = {"qmin": "4", "qmax": "4"}
+    return b"".join(bytes(packet) for packet in (*codec.encode(frame), *codec.encode(None)))

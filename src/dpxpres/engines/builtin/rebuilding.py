@@ -1,0 +1,178 @@
+"""Rebuilds every file of a Matroska archive in one pass over it, and compares each with its stored hash."""
+
+import functools
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
+
+from dpxpres.engines.builtin import decoding, ffv1, flow, opening
+from dpxpres.engines.builtin.decoding import Destination, PictureTrack, Rebuilt, SoundTrack, Write
+from dpxpres.engines.builtin.opening import Archive
+from dpxpres.engines.interface import Contents
+from dpxpres.errors import FormatError, VerificationError, printable, some_of
+from dpxpres.formats import ebml, manifests, matroska, reversibility
+from dpxpres.formats.ebml import Malformed
+from dpxpres.progress import Advance
+from dpxpres.storage import Storage
+from dpxpres.storage.overlap import READERS
+
+_MANIFEST_NAME = re.compile(r"\.md5$|(^|/)md5sums?(\.txt)?$", re.IGNORECASE)
+_LARGEST_MANIFEST = 64 << 20
+_ANY_SIZE = 1 << 56
+
+_Work = Callable[[], list[Rebuilt]]
+
+
+def verify(file: Path, threads: int, advance: Advance, tap: Write | None = None) -> Contents:
+    """`tap` is given every byte of the file, in order."""
+    with opening.opened(file) as archive:
+        return _Pass(archive, threads, lambda _: nullcontext(len), advance, tap).run()
+
+
+def restore(file: Path, into: Path, storage: Storage, threads: int, advance: Advance) -> Contents:
+    @contextmanager
+    def destination(name: str) -> Iterator[Write]:
+        with storage.new_file(into / name, durable=False) as restored:
+            yield restored.write
+
+    with opening.opened(file) as archive:
+        names = archive.stated_md5s()
+        folders = sorted({name.rpartition("/")[0] for name in names} | {*archive.catalogue.empty_folders})
+        for folder in folders:
+            if folder.count("/") > 200 or any(
+                str(path) in names for path in (Path(folder), *Path(folder).parents)
+            ):
+                raise Malformed(f"holds the folder {folder}, which is too deep or has the name of a file")
+            storage.make_folder(into / folder, below=into)
+        contents = _Pass(archive, threads, destination, advance, None).run()
+
+    def sync(name: str) -> None:
+        storage.sync(into / name)
+        advance(0)
+
+    # Afterwards and many at once: by now most files are on the disk, and the rest share journal commits.
+    with flow.in_order(sync, [*contents.md5s, *folders], 2 * READERS) as synced:
+        for _ in synced:
+            pass
+    return contents
+
+
+class _Pass:
+    def __init__(
+        self, archive: Archive, threads: int, destination: Destination, advance: Advance, tap: Write | None
+    ) -> None:
+        self._archive, self._threads, self._destination = archive, threads, destination
+        self._advance, self._tap = advance, tap
+        self._faults: dict[str, str] = {}  # By the file that is affected.
+        self._other_faults: list[str] = []
+
+    def run(self) -> Contents:
+        archive = self._archive
+        stated, md5s, size = archive.stated_md5s(), {}, 0
+        with ExitStack() as stack:
+            tracks = self._tracks(stack)
+            lanes = sum(track.codecs.lanes.count for track in tracks.values() if isinstance(track, PictureTrack))
+            with flow.in_order(_call, self._work(tracks), ffv1.workers(lanes, self._threads)) as results:
+                for name, md5, length, fault in (rebuilt for batch in results for rebuilt in batch):
+                    expected = stated[name]
+                    md5s[name], size = expected if expected == md5 else md5, size + length
+                    if fault or expected not in ("", md5):
+                        self._faults.setdefault(name, fault or "does not match its MD5")
+        if found := [f"{name} {fault}" for name, fault in self._faults.items()] + self._other_faults:
+            problem = f"{archive.file} is damaged: {printable(some_of(found, separator='; '))}."
+            raise VerificationError(problem, opening.DAMAGE_CURE)
+        return Contents(md5s, size, tuple(self._manifest_warnings(md5s)), proved=all(stated.values()))
+
+    def _tracks(self, stack: ExitStack) -> dict[int, PictureTrack | SoundTrack]:
+        catalogue = self._archive.catalogue
+        tracks: dict[int, PictureTrack | SoundTrack] = {}
+        for number, (track, listed) in enumerate(
+            zip(self._archive.layout.tracks, catalogue.tracks, strict=True), 1
+        ):
+            is_sound = track.codec == "A_FLAC" or track.codec.startswith("A_PCM/")
+            if track.number == number and track.codec == "V_FFV1" and listed.blocks:
+                tracks[number] = PictureTrack(catalogue, listed, track, self._threads, self._destination)
+            elif track.number == number and is_sound and listed.names and not listed.blocks:
+                tracks[number] = SoundTrack(catalogue, listed, track, stack, self._destination)
+            else:
+                raise Malformed(f"has a track {number} ({track.codec}) that does not fit its reversibility data")
+        return tracks
+
+    def _work(self, tracks: dict[int, PictureTrack | SoundTrack]) -> Iterator[_Work]:
+        archive, segment = self._archive, self._archive.layout.segment
+        for name in archive.catalogue.sidecars | archive.attachments:
+            yield functools.partial(self._sidecar, name)
+        self._pass_over(0, segment.start)
+        for part in matroska.parts(archive.read, segment, self._seen):
+            faults = len(self._faults)
+            for block in part.blocks:
+                if (track := tracks.get(block.track)) is None:
+                    raise Malformed(f"has a block for a track that it lacks, in the cluster at byte {part.at:,}")
+                if not part.intact and isinstance(track, PictureTrack) and not matroska.slices_intact(block.data):
+                    self._faults[track.next_name()] = "fails the CRC of a slice"
+                if work := track.add(block):
+                    yield work
+            if not part.intact and faults == len(self._faults):
+                self._other_faults.append(f"the CRC of its {part.name} at byte {part.at:,} fails")
+        for track in tracks.values():
+            if isinstance(track, PictureTrack):
+                yield from (track.rest(), track.shortfall)
+            else:
+                yield functools.partial(list, [track.finish()])
+        self._pass_over(segment.end, archive.size)
+
+    def _seen(self, data: bytes | memoryview) -> None:
+        if self._tap:
+            self._tap(data)
+        self._advance(len(data))
+
+    def _pass_over(self, start: int, end: int) -> None:
+        if self._tap:
+            for piece in ebml.pieces(self._archive.read, start, end):
+                self._seen(piece)
+        else:
+            self._advance(end - start)
+
+    def _sidecar(self, name: str) -> list[Rebuilt]:
+        return [decoding.rebuild(name, self._sidecar_pieces(name, _ANY_SIZE), self._destination)]
+
+    def _sidecar_pieces(self, name: str, most: int) -> Iterator[bytes]:
+        archive = self._archive
+        listed = archive.catalogue.sidecars.get(name)
+        record = archive.catalogue.record(listed) if listed else None
+        pieces: Iterator[bytes] = iter(())
+        if attached := archive.attachments.get(name):
+            if archive.catalogue.ours and not record:
+                raise Malformed("is an attachment that the reversibility data does not list")
+            pieces = ebml.pieces(archive.read, attached.start, attached.end)
+        elif record and reversibility.INSIDE in record.fields:
+            pieces = record.pieces(reversibility.INSIDE, _ANY_SIZE)
+        size = 0
+        for piece in pieces:
+            if (size := size + len(piece)) > most:
+                raise Malformed("is too large")
+            yield piece
+        if record:
+            record.check()
+            stated = record.fields.get(reversibility.SIZE)
+            if stated and size != ebml.integer(record.read, stated):
+                raise Malformed("has another size than the one stated" if size else "is missing")
+
+    def _manifest_warnings(self, md5s: dict[str, str]) -> Iterator[str]:
+        """An enclosed manifest that disagrees was wrong before packing: the archive is no less whole for it."""
+        matcher = None
+        for name in filter(_MANIFEST_NAME.search, self._archive.catalogue.sidecars | self._archive.attachments):
+            try:
+                lines = manifests.parse(b"".join(self._sidecar_pieces(name, _LARGEST_MANIFEST)), name).lines
+            except FormatError:
+                continue
+            matcher = matcher or manifests.Matcher(md5s)
+            home = name[: name.rfind("/") + 1]
+            paths = ((matcher.find(home + manifests.tidy(line.path)), line.md5) for line in lines)
+            if wrong := [path for path, md5 in paths if path and path != name and md5s[path] != md5]:
+                yield f"The enclosed manifest {name} disagrees with the MD5 of {some_of(wrong)}."
+
+
+def _call(work: _Work) -> list[Rebuilt]:
+    return work()

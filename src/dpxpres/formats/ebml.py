@@ -1,0 +1,172 @@
+"""EBML (RFC 8794), the syntax of Matroska and of reversibility data. IDs keep their length marker."""
+
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, NamedTuple
+
+from dpxpres import stopping
+from dpxpres.errors import FormatError
+
+HEADER = 0x1A45DFA3
+DOC_TYPE = 0x4282
+DOC_TYPE_VERSION = 0x4287
+DOC_TYPE_READ_VERSION = 0x4285
+VOID = 0xEC
+CRC = 0xBF
+CRC_SIZE = 6
+LONGEST_HEAD = 12
+PIECE = 1 << 20
+
+Read = Callable[[int, int], bytes]  # Takes an offset and a count. Gives fewer bytes only at the end.
+
+
+class Malformed(FormatError):
+    """Its problem is a phrase to put after the name of the file, which the code that reads bytes does not know."""
+
+
+class Element(NamedTuple):
+    id: int
+    at: int  # Where its ID is.
+    start: int  # Where its content is.
+    end: int
+
+    @property
+    def size(self) -> int:
+        return self.end - self.start
+
+
+def from_memory(data: bytes, base: int = 0) -> Read:
+    """Read bytes that were taken from offset `base` of a file."""
+    return lambda offset, count: data[offset - base : offset - base + count]
+
+
+def from_file(descriptor: int, name: str) -> Read:
+    """Read from any thread."""
+
+    def read(offset: int, count: int) -> bytes:
+        try:
+            data = os.pread(descriptor, count, offset)
+            while len(data) < count and (more := os.pread(descriptor, count - len(data), offset + len(data))):
+                data += more
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, name) from None
+        return data
+
+    return read
+
+
+def element_at(read: Read, offset: int, limit: int) -> Element:
+    head = read(offset, LONGEST_HEAD)
+    id_length = 9 - head[0].bit_length() if head else 9
+    size_length = 9 - head[id_length].bit_length() if id_length <= 4 and id_length < len(head) else 9
+    length = id_length + size_length
+    if size_length > 8 or length > len(head):
+        raise Malformed(f"is damaged or cut short at byte {offset:,}")
+    end = offset + length + (int.from_bytes(head[id_length:length]) ^ 1 << 7 * size_length)
+    if end > limit:
+        raise Malformed(f"is damaged or cut short: the part at byte {offset:,} runs past byte {limit:,}")
+    return Element(int.from_bytes(head[:id_length]), offset, offset + length, end)
+
+
+def elements(read: Read, start: int, end: int) -> Iterator[Element]:
+    while start < end:
+        found = element_at(read, start, end)
+        yield found
+        start = found.end
+
+
+def fields(read: Read, parent: Element) -> dict[int, Element]:
+    """The children of an element that has few, each at most once."""
+    found = {}
+    for count, child in enumerate(elements(read, parent.start, parent.end)):
+        if count > 1000:
+            raise Malformed(f"has more than 1,000 fields in the part at byte {parent.at:,}")
+        found[child.id] = child
+    return found
+
+
+def content(read: Read, found: Element | None, most: int) -> bytes:
+    if found is None:
+        return b""
+    if found.size > most:
+        raise Malformed(f"claims {found.size:,} bytes at byte {found.at:,}, where {most:,} is the limit")
+    return read(found.start, found.size)
+
+
+def integer(read: Read, found: Element | None) -> int:
+    return int.from_bytes(content(read, found, 8))
+
+
+def pieces(read: Read, start: int, end: int) -> Iterator[bytes]:
+    for offset in range(start, end, PIECE):
+        piece = read(offset, min(PIECE, end - offset))
+        if len(piece) < min(PIECE, end - offset):
+            raise Malformed(f"is cut short at byte {offset + len(piece):,}")
+        yield piece
+
+
+def stated_crc(read: Read, parent: Element) -> int | None:
+    """The CRC-32 that `parent` starts with, of everything after it."""
+    head = read(parent.start, CRC_SIZE) if parent.size >= CRC_SIZE else b""
+    return int.from_bytes(head[2:], "little") if head[:2] == b"\xbf\x84" else None
+
+
+def number(value: int, length: int = 0) -> bytes:
+    """A size. All ones would mean "unknown", so such a value takes one more byte."""
+    length = length or max(1, -(-(value + 1).bit_length() // 7))
+    return (value | 1 << 7 * length).to_bytes(length)
+
+
+def head(id: int, size: int, length: int = 0) -> bytes:
+    return id.to_bytes(-(-id.bit_length() // 8)) + number(size, length)
+
+
+def element(id: int, *parts: bytes) -> bytes:
+    data = b"".join(parts)
+    return head(id, len(data)) + data
+
+
+def integer_element(id: int, value: int) -> bytes:
+    return element(id, value.to_bytes(max(1, -(-value.bit_length() // 8))))
+
+
+def checked_element(id: int, *parts: bytes) -> bytes:
+    data = b"".join(parts)
+    return element(id, _crc_element(zlib.crc32(data)), data)
+
+
+def void_head(total: int) -> bytes:
+    """What turns the next `total` bytes, at least 2, into a Void."""
+    return head(VOID, total - 2) if total < 128 else head(VOID, total - 9, 8)
+
+
+@contextmanager
+def streamed_element(file: BinaryIO, id: int, *, checked: bool) -> Iterator[None]:
+    """Wrap what the block writes to `file`, going back afterwards for the size and the CRC."""
+    at = file.tell()
+    file.write(head(id, 0, 8))
+    start = file.tell()
+    file.write(bytes(CRC_SIZE if checked else 0))
+    yield
+    end = file.tell()
+    patch = head(id, end - start, 8)
+    if checked:  # Read again, not summed on the way: streamed children are patched too.
+        file.flush()
+        patch += _crc_element(crc_of(from_file(file.fileno(), file.name), start + CRC_SIZE, end))
+    file.seek(at)
+    file.write(patch)
+    file.seek(end)
+
+
+def crc_of(read: Read, start: int, end: int) -> int:
+    crc = 0
+    for piece in pieces(read, start, end):
+        stopping.check()
+        crc = zlib.crc32(piece, crc)
+    return crc
+
+
+def _crc_element(crc: int) -> bytes:
+    return element(CRC, crc.to_bytes(4, "little"))

@@ -1,0 +1,181 @@
+"""Where the parts of a Matroska file (RFC 9559) lie.
+
+FFmpeg's demuxer is made for playing: it skips damage, ignores CRCs and loads every attachment into memory.
+A fixity check needs the opposite of each.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
+
+from dpxpres.formats import ebml
+from dpxpres.formats.ebml import Element, Malformed, Read
+
+MAX_TRACKS = 126  # RAWcooked reads a track's number from one byte.
+MAX_NAME = 4096
+MAX_ATTACHMENTS = 100_000
+
+SEEK_HEAD, ATTACHMENTS = 0x114D9B74, 0x1941A469
+_SEGMENT, _CLUSTER, _TRACKS = 0x18538067, 0x1F43B675, 0x1654AE6B
+_SEEK, _SEEK_ID, _SEEK_POSITION = 0x4DBB, 0x53AB, 0x53AC
+_TRACK_ENTRY, _TRACK_NUMBER, _CODEC_ID, _CODEC_PRIVATE = 0xAE, 0xD7, 0x86, 0x63A2
+_VIDEO, _WIDTH, _HEIGHT = 0xE0, 0xB0, 0xBA
+_ATTACHED_FILE, _FILE_NAME, _FILE_TYPE, _FILE_DATA, _FILE_UID = 0x61A7, 0x466E, 0x4660, 0x465C, 0x46AE
+_SIMPLE_BLOCK, _BLOCK_GROUP = 0xA3, 0xA0
+_PARTS = {
+    SEEK_HEAD: "seek head",
+    0x1549A966: "segment information",
+    _TRACKS: "track list",
+    0x1254C367: "tags",
+    0x1043A770: "chapters",
+    0x1C53BB6B: "index",
+    ATTACHMENTS: "attachments",
+    ebml.VOID: "padding",
+    ebml.CRC: "checksum",
+}
+_BITMAP_HEADER = 40
+_MAX_CLUSTER = 1 << 31
+_DECODER_OVERREAD = 64  # FFmpeg's decoders may read this far past a packet.
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+@dataclass(frozen=True)
+class Track:
+    number: int
+    codec: str
+    private: bytes
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    segment: Element
+    opening: tuple[Element, ...]  # What comes before the first cluster.
+    tracks: tuple[Track, ...]
+    attachments: tuple[tuple[bytes, Element], ...]  # Name and data.
+
+
+class Block(NamedTuple):
+    track: int
+    key: bool
+    data: memoryview
+
+
+class Part(NamedTuple):
+    """A child of the segment."""
+
+    name: str
+    at: int
+    intact: bool  # By its CRC-32, if it has one.
+    blocks: list[Block]
+
+
+def survey(read: Read, size: int) -> Layout:
+    """Read as far as the first cluster."""
+    if read(0, 4) != ebml.HEADER.to_bytes(4):
+        raise Malformed("is not a Matroska file")
+    segment = ebml.element_at(read, ebml.element_at(read, 0, size).end, size)
+    if segment.id != _SEGMENT:
+        raise Malformed("is not a Matroska file")
+    opening: list[Element] = []
+    tracks: list[Track] = []
+    attachments: list[tuple[bytes, Element]] = []
+    for part in ebml.elements(read, segment.start, segment.end):
+        if part.id == _CLUSTER:
+            break
+        opening.append(part)
+        _limit(len(opening), 1000, "parts before its first frame")
+        for child in ebml.elements(read, part.start, part.end) if part.id in (_TRACKS, ATTACHMENTS) else ():
+            if child.id == _TRACK_ENTRY:
+                tracks.append(_track(read, child))
+                _limit(len(tracks), MAX_TRACKS, "tracks")
+            elif child.id == _ATTACHED_FILE and _FILE_DATA in (found := ebml.fields(read, child)):
+                attachments.append((ebml.content(read, found.get(_FILE_NAME), MAX_NAME), found[_FILE_DATA]))
+                _limit(len(attachments), MAX_ATTACHMENTS, "attachments")
+    return Layout(segment, tuple(opening), tuple(tracks), tuple(attachments))
+
+
+def _limit(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise Malformed(f"has more than {most:,} {what}")
+
+
+def _track(read: Read, entry: Element) -> Track:
+    found = ebml.fields(read, entry)
+    video = ebml.fields(read, found[_VIDEO]) if _VIDEO in found else {}
+    codec = ebml.content(read, found.get(_CODEC_ID), 100).rstrip(b"\0").decode("latin-1")
+    private = ebml.content(read, found.get(_CODEC_PRIVATE), 1 << 20)
+    if codec == "V_MS/VFW/FOURCC" and private[16:20] == b"FFV1":  # How FFmpeg stored it before version 7.
+        codec, private = "V_FFV1", private[_BITMAP_HEADER:]
+    width, height = (ebml.integer(read, video.get(side)) for side in (_WIDTH, _HEIGHT))
+    return Track(ebml.integer(read, found.get(_TRACK_NUMBER)), codec, private, width, height)
+
+
+def parts(read: Read, segment: Element, seen: Callable[[bytes | memoryview], None]) -> Iterator[Part]:
+    """Read the segment's content once, in order, passing every byte to `seen`."""
+    for part in ebml.elements(read, segment.start, segment.end):
+        if part.id == _CLUSTER:
+            yield _cluster(read, part, seen)
+            continue
+        if part.id not in _PARTS:
+            raise Malformed(f"is damaged at byte {part.at:,}")
+        stated = ebml.stated_crc(read, part) if part.id != ebml.VOID else None
+        covered = part.start + (0 if stated is None else ebml.CRC_SIZE)
+        seen(read(part.at, covered - part.at))
+        crc = 0
+        for piece in ebml.pieces(read, covered, part.end):
+            seen(piece)
+            crc = zlib.crc32(piece, crc)
+        yield Part(_PARTS[part.id], part.at, stated in (None, crc), [])
+
+
+def _cluster(read: Read, cluster: Element, seen: Callable[[bytes | memoryview], None]) -> Part:
+    size = cluster.end - cluster.at
+    _limit(size, _MAX_CLUSTER, "bytes in one cluster")
+    data = read(cluster.at, size + _DECODER_OVERREAD)
+    if len(data) < size:
+        raise Malformed(f"is cut short at byte {cluster.at + len(data):,}")
+    data = data.ljust(size + _DECODER_OVERREAD, b"\0")
+    view, held = memoryview(data)[:size], ebml.from_memory(data, cluster.at)
+    seen(view)
+    blocks = []
+    for child in ebml.elements(held, cluster.start, cluster.end):
+        block = view[child.start - cluster.at : child.end - cluster.at]
+        if child.id == _BLOCK_GROUP or (child.id == _SIMPLE_BLOCK and (len(block) < 5 or block[3] & 6)):
+            raise Malformed(f"is damaged, or was remuxed: byte {child.at:,} does not start a simple block")
+        if child.id == _SIMPLE_BLOCK:
+            blocks.append(Block(block[0] ^ 0x80, bool(block[3] & 0x80), block[4:]))
+    stated = ebml.stated_crc(held, cluster)
+    intact = stated is None or stated == zlib.crc32(view[cluster.start - cluster.at + ebml.CRC_SIZE :])
+    return Part("cluster", cluster.at, intact, blocks)
+
+
+def slices_intact(frame: memoryview) -> bool:
+    """Whether the CRCs in an FFV1 frame hold. libavcodec only logs a bad one, and shows the last good picture."""
+    # Each slice ends so that its CRC is 0, and so the frame's is. zlib's has the same polynomial, mirrored.
+    return zlib.crc32(bytes(frame).translate(_REVERSED_BITS), 0xFFFFFFFF) == 0xFFFFFFFF
+
+
+@contextmanager
+def attachment(file: BinaryIO, name: bytes, uid: int) -> Iterator[None]:
+    """Make an attached file of what the block writes."""
+    with ebml.streamed_element(file, _ATTACHED_FILE, checked=False):
+        file.write(ebml.element(_FILE_NAME, name) + ebml.element(_FILE_TYPE, b"application/octet-stream"))
+        file.write(ebml.integer_element(_FILE_UID, uid))
+        with ebml.streamed_element(file, _FILE_DATA, checked=False):
+            yield
+
+
+def seek_head_with_attachments(read: Read, layout: Layout, at: int) -> bytes:
+    """The file's seek head, and the room that FFmpeg leaves after it, with an entry for attachments at `at`."""
+    old, room = layout.opening[:2]
+    entry = ebml.element(
+        _SEEK,
+        ebml.element(_SEEK_ID, ATTACHMENTS.to_bytes(4)),
+        ebml.integer_element(_SEEK_POSITION, at - layout.segment.start),
+    )
+    new = ebml.checked_element(SEEK_HEAD, read(old.start + ebml.CRC_SIZE, old.size - ebml.CRC_SIZE), entry)
+    return new + ebml.void_head(room.end - old.at - len(new))
