@@ -38,7 +38,7 @@ class Bag:
         self.payload: list[Manifest] = []
         self.tags: list[Manifest] = []
         matcher = Matcher(entry.path for entry in holdings.files.values())
-        for name in (path[3:] for path in holdings.files if path.startswith("../")):
+        for name in map(holdings.to_root, holdings.tag_files):
             if named := bag.MANIFEST_NAME.fullmatch(name):
                 if not (algorithm := algorithm_named(named[2])):
                     raise FormatError(f"{self.root / name} uses {named[2]}, a hash that Python does not have.")

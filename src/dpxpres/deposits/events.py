@@ -8,7 +8,7 @@ from dpxpres.deposits import revision
 from dpxpres.deposits.bag import bag_of
 from dpxpres.deposits.holdings import SHA256, Holdings
 from dpxpres.deposits.layout import Deposit
-from dpxpres.deposits.recording import read_mets, save
+from dpxpres.deposits.recording import differences, read_mets, save
 from dpxpres.errors import UsageError
 from dpxpres.formats.premis import Event, FileObject
 from dpxpres.storage import Storage
@@ -43,7 +43,7 @@ def add_events(
         holdings.hash([*written.union(described)], {SHA256, *(bag.algorithms if bag else ())})
         for path in described:
             digests = {SHA256: holdings.digest(path)}
-            replaced = any(holdings.digest(path, name) != digest for name, digest in mets.recorded(path).digests)
+            replaced = bool(differences(holdings, path, mets.recorded(path)))
             value = FileObject(path, holdings.files[path].size, digests, original_name=path)
             mets.describe(value, replaced=replaced)
         for path, listed in happened.items():

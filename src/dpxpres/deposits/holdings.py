@@ -34,14 +34,18 @@ class Holdings:
     def to_root(self, path: str) -> str:
         return path[3:] if path.startswith("../") else self.deposit.prefix + path
 
-    def refresh(self) -> None:
-        """List the folder again, and forget the digests of what has changed."""
+    def _list(self) -> tuple[dict[str, Entry], inventory.Inventory]:
         listed = inventory.take(self.deposit.root)
         entries = list(listed.files)
         for path in listed.junk:  # In a born-digital deposit, these too are part of what was delivered.
             status = os.lstat(self.deposit.root / path)
             entries.append(Entry(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
         files = {self.from_root(e.path): e for e in sorted(entries) if not e.path.startswith(f"{WORK}/")}
+        return files, listed
+
+    def refresh(self) -> None:
+        """List the folder again, and forget the digests of what has changed."""
+        files, listed = self._list()
         for path, entry in self.files.items():
             if path not in files or files[path][:3] != entry[:3]:
                 for digests in self._digests.values():
@@ -53,6 +57,10 @@ class Holdings:
     @property
     def content(self) -> list[str]:
         return [path for path in self.files if not path.startswith("../")]
+
+    @property
+    def tag_files(self) -> list[str]:
+        return [path for path in self.files if path.startswith("../")]
 
     @property
     def objects(self) -> list[str]:
@@ -98,11 +106,12 @@ class Holdings:
             for algorithm, digest in hashing.digest_file(whole, list(algorithms), advance).items():
                 self._digests[algorithm][path] = digest
 
-    def require_unchanged(self, paths: Iterable[str]) -> None:
-        before = {path: self.files.get(path) for path in paths}
-        self.refresh()
-        now = {path: self.files.get(path) for path in before}
-        if changed := [path for path, old in before.items() if (old or ())[:3] != (now[path] or ())[:3]]:
+    def require_unchanged(self, paths: Iterable[str], *, and_no_more: bool = False) -> None:
+        """Raise unless `paths` are as they were listed and, with `and_no_more`, nothing has been added."""
+        before, now = self.files, self._list()[0]
+        changed = [path for path in paths if before.get(path, ())[:3] != now.get(path, ())[:3]]
+        changed += sorted(now.keys() - before.keys()) if and_no_more else []
+        if changed:
             raise SourceChangedError(
                 f"{self.deposit.root} changed while it was being read: {some_of(changed)}.",
                 "Run again once it is complete.",

@@ -6,6 +6,7 @@ from dpxpres.deposits import revision
 from dpxpres.deposits.bag import Bag
 from dpxpres.deposits.holdings import Holdings
 from dpxpres.formats.mets import Mets
+from dpxpres.formats.mets_premis import Recorded
 from dpxpres.storage import Storage
 
 
@@ -36,7 +37,18 @@ def save(
                 mets.write(file)
         if bag:
             bag.revise(revised, [*accepted, name])
-        tag_files = [path for path in holdings.files if path.startswith("../")]
-        holdings.require_unchanged([name, *tag_files, *accepted, *relied_on])
+        holdings.require_unchanged([name, *holdings.tag_files, *accepted, *relied_on])
         revised.commit()
     return changed
+
+
+def differences(holdings: Holdings, path: str, recorded: Recorded) -> list[str]:
+    """How a file differs from what the METS says of it. The size counts only where there is no hash."""
+    name, size = holdings.deposit.mets.name, holdings.files[path].size
+    if not recorded.digests and recorded.size not in (None, size):
+        return [f"{path} has {size:,} bytes, but {recorded.size:,} in {name}"]
+    return [
+        f"{path} has the {algorithm} {found}, but {digest} in {name}"
+        for algorithm, digest in recorded.digests
+        if (found := holdings.digest(path, algorithm)) != digest
+    ]

@@ -4,7 +4,7 @@ import errno
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from dpxpres.errors import StorageError
@@ -54,6 +54,11 @@ def lock(storage: Storage, path: Path, *, wait: float = 0) -> Iterator[None]:
         except OSError as error:
             if error.errno not in _NO_LOCKS:
                 raise
-            name = f"dpxpres-{hashing.md5_of(os.fsencode(path.resolve()))}.lock"
-            held.enter_context(storage.lock(Path(tempfile.gettempdir(), name), wait=wait))
+            held.enter_context(machine_lock(storage, path, wait=wait))
         yield
+
+
+def machine_lock(storage: Storage, path: Path, *, wait: float = 0) -> AbstractContextManager[None]:
+    """Exclude this user's other runs on this machine from `path`, leaving no file beside it."""
+    name = f"dpxpres-{os.getuid()}-{hashing.md5_of(os.fsencode(path.resolve()))}.lock"
+    return storage.lock(Path(tempfile.gettempdir(), name), wait=wait)

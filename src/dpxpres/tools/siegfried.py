@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -50,13 +50,13 @@ def scan(
     folder: Path,
     paths: Sequence[str],
     *,
-    sha256s: Mapping[str, str] | None = None,
+    sha256s: Callable[[list[str]], Mapping[str, str]] | None = None,
     threads: int = 1,
     advance: Advance = unwatched,
 ) -> Iterator[bytes]:
     """Siegfried's YAML for `paths`, which start at `folder`, a piece at a time.
 
-    With `sha256s` it carries hashes: `sf` works out its own, and pygfried, which cannot, is given these.
+    With `sha256s` it carries hashes: `sf` works out its own, and pygfried, which cannot, calls it for them.
     """
     listable = [path for path in paths if _can_list(folder, path)] if PROGRAM.find() else []
     for start in range(0, len(listable), _SF_BATCH):
@@ -66,10 +66,11 @@ def scan(
         advance(len(batch))
     listed = set(listable)
     rest = [path for path in paths if path not in listed]
+    digests = sha256s(rest) if sha256s else {}
     for start in range(0, len(rest), _EMBEDDED_BATCH):
         batch = rest[start : start + _EMBEDDED_BATCH]
         result = _run_embedded(folder, batch, threads)
-        documents = [render_file(file, sha256s[file["filename"]] if sha256s else "") for file in result["files"]]
+        documents = [render_file(file, digests.get(file["filename"], "")) for file in result["files"]]
         yield (("" if start else render_header(result)) + "".join(documents)).encode()
         advance(len(batch))
 

@@ -1,0 +1,135 @@
+"""`deposit mets`: what the files, the tool output and the bag agree on goes into the METS."""
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from dpxpres import progress
+from dpxpres.deposits.bag import Bag, bag_of
+from dpxpres.deposits.evidence import Evidence
+from dpxpres.deposits.holdings import SHA256, Holdings
+from dpxpres.deposits.layout import OBJECTS
+from dpxpres.deposits.recording import differences, read_mets, save
+from dpxpres.errors import UsageError, VerificationError, some_of
+from dpxpres.formats import premis
+from dpxpres.formats.mets import Mets
+from dpxpres.formats.mets_premis import MODIFICATION, Recorded
+from dpxpres.storage import Storage
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The state of the METS afterwards, whichever run put it there."""
+
+    mets: str
+    changed: bool
+    files: int
+    outputs: Sequence[str]
+    unidentified: Sequence[str]
+    unscanned: Sequence[str]
+    infected: dict[str, str]
+    warnings: Sequence[str]
+
+
+def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ()) -> Summary:
+    """For the holder of the lock. `accept` are files or folders that were changed on purpose."""
+    objects = holdings.objects
+    bag, mets, evidence = bag_of(holdings), read_mets(holdings), Evidence(holdings)
+    accepted = _accepted(holdings, mets, bag, accept)
+    recorded = {path: mets.recorded(path) for path in objects if path in mets.files}
+    claimed = {algorithm for record in recorded.values() for algorithm, _ in record.digests}
+    holdings.hash(objects, {SHA256, *claimed, *evidence.algorithms, *(bag.algorithms if bag else ())})
+
+    replaced = {path: found for path, record in recorded.items() if (found := differences(holdings, path, record))}
+    vouched_for = accepted | {path for path, record in recorded.items() if record.digests and path not in replaced}
+    evidence.read(vouched_for.__contains__)
+    disagreements = [
+        *evidence.disagreements,
+        *(found[0] for path, found in replaced.items() if path not in accepted),
+        *(_against_bag(bag, set(objects) - accepted) if bag else ()),
+    ]
+    if disagreements:
+        raise VerificationError(
+            f"In {holdings.deposit.content}, {some_of(sorted(disagreements), separator='; ')}.",
+            "The METS is as it was. Restore each file or, if it was changed on purpose, "
+            "use `dpxpres deposit run --accept PATH`.",
+        )
+
+    mets.forget(sorted(accepted & mets.absent.keys()))
+    unidentified: list[str] = []
+    unscanned: list[str] = []
+    infected: dict[str, str] = {}
+    with progress.meter("Describing", len(objects), "files") as advance:
+        for path in objects:
+            _record(mets, holdings, evidence, path, recorded[path] if path in replaced else None)
+            record = mets.recorded(path)
+            unidentified += [] if record.identified else [path]
+            unscanned += [] if record.scanned else [path]
+            infected |= {path: record.virus} if record.virus else {}
+            advance(1)
+    warnings = [*evidence.warnings, *_gaps(holdings, mets, bag, accepted)]
+    changed = save(storage, holdings, mets, bag, sorted(accepted), relied_on=objects)
+    path = str(holdings.deposit.mets)
+    return Summary(path, changed, len(objects), evidence.used, unidentified, unscanned, infected, warnings)
+
+
+def _record(mets: Mets, holdings: Holdings, evidence: Evidence, path: str, former: Recorded | None) -> None:
+    matches = evidence.formats.get(path, ())
+    known = [match for match in matches if match.puid]
+    formats = tuple(premis.Format(match.name, match.version, match.puid, match.warning) for match in known)
+    if matches and not known:
+        formats = (premis.Format(premis.UNKNOWN.name, note=matches[0].warning),)
+    value = premis.FileObject(path, holdings.files[path].size, {SHA256: holdings.digest(path)}, formats, path)
+    mets.describe(value, known[0].mime.partition(",")[0] if known else "", replaced=former is not None)
+    if former is not None:
+        was = ", ".join(f"{algorithm} {digest}" for algorithm, digest in former.digests) or f"{former.size} bytes"
+        detail = f"Accepted in place of the file that had {was}"
+        mets.add_event(
+            path, premis.Event(MODIFICATION, datetime.now(UTC), "", detail, objects=(premis.Link(path),))
+        )
+    if scan := evidence.scans.get(path):
+        mets.add_event(path, scan.event(path))
+
+
+def _against_bag(bag: Bag, paths: Collection[str]) -> Iterator[str]:
+    for manifest in bag.payload:
+        for path, digest in manifest.digests():
+            if path in paths and (found := bag.holdings.digest(path, manifest.algorithm)) != digest:
+                yield f"{path} has the {manifest.algorithm} {found}, but {digest} in {manifest.name}"
+
+
+def _gaps(holdings: Holdings, mets: Mets, bag: Bag | None, accepted: Collection[str]) -> Iterator[str]:
+    """A deposit may rightly be incomplete while it is assembled. `deposit validate` is stricter."""
+    cure = "If that is on purpose, give them to --accept."
+    name, root = holdings.deposit.mets.name, holdings.deposit.root
+    if mets.absent:
+        yield f"{holdings.deposit.mets} lists files that are not there: {some_of(sorted(mets.absent))}. {cure}"
+    if bag is None:
+        return
+    listed = {path for manifest in bag.payload for path in manifest.paths}
+    if missing := sorted(listed.difference(holdings.files, accepted, [name])):
+        yield f"The bag {root} lacks files that its manifest lists: {some_of(missing)}. {cure}"
+    if extra := sorted(set(holdings.content).difference(listed, accepted, [name])):
+        yield f"The bag {root} holds files that its manifest does not list: {some_of(extra)}. {cure}"
+    if name in holdings.files and any(_against_bag(bag, [name])):
+        yield f"{holdings.deposit.mets} had been edited since it was bagged. The manifest now has it as it is."
+
+
+def _accepted(holdings: Holdings, mets: Mets, bag: Bag | None, given: Collection[str]) -> set[str]:
+    """A path may start at the content, the bag, `objects/` or the current folder."""
+    deposit, accepted = holdings.deposit, set()
+    listed = (path for manifest in (bag.payload if bag else ()) for path in manifest.paths)
+    known = {*holdings.content, *mets.absent, *listed} if given else set()
+    for written in given:
+        for base in (deposit.content, deposit.root, deposit.content / OBJECTS, os.curdir):
+            path = os.path.relpath(os.path.realpath(os.path.join(base, written)), deposit.content.resolve())
+            if found := {one for one in known if path in (one, os.curdir) or one.startswith(f"{path}/")}:
+                accepted |= found
+                break
+        else:
+            raise UsageError(
+                f"--accept {written}: {deposit.root} neither holds nor lists that.",
+                "Give a file or a folder, such as objects/letters/a.pdf.",
+            )
+    return accepted

@@ -1,0 +1,209 @@
+"""What the tool output says of each object: its format, and whether it has a virus."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from dpxpres.deposits import outputs
+from dpxpres.deposits.holdings import Holdings
+from dpxpres.deposits.mapping import Mapping
+from dpxpres.deposits.outputs import Output
+from dpxpres.errors import some_of
+from dpxpres.formats import clamav, mets_premis, premis, siegfried_reading
+from dpxpres.formats.clamav import Verdict
+from dpxpres.formats.siegfried import Entry, Identification
+from dpxpres.tools.clamav import LARGEST_FILE
+
+
+@dataclass(frozen=True, slots=True)
+class Scan:
+    log: str
+    time: datetime
+    engine: str
+    signatures: int | None
+    virus: str = ""
+    dated: bool = True
+
+    def event(self, path: str) -> premis.Event:
+        event = premis.Event(
+            mets_premis.VIRUS_CHECK,
+            self.time,
+            mets_premis.FAIL if self.virus else mets_premis.PASS,
+            f"clamscan{f' with {self.signatures:,} signatures' if self.signatures else ''}, logged in {self.log}",
+            self.virus,
+            (premis.Agent("ClamAV", self.engine),),
+            (premis.Link(path),),
+        )
+        # A log with no date is given its file's, and a copy of it must not make a second event.
+        return event if self.dated else replace(event, uuid=replace(event, time=datetime.min).identifier)
+
+
+class Evidence:
+    def __init__(self, holdings: Holdings) -> None:
+        self._holdings = holdings
+        self._objects = holdings.objects
+        self._mapping = Mapping(holdings)
+        self._outputs = outputs.discover(holdings)
+        self._confirmed: dict[Output, set[str]] = {}  # The objects that are still as a report saw them.
+        self._contents: dict[str, dict[tuple[str, str], list[str]]] = {}
+        self.formats: dict[str, tuple[Identification, ...]] = {}
+        self.scans: dict[str, Scan] = {}
+        self.used: list[str] = []
+        self.warnings: list[str] = []
+        self.disagreements: list[str] = []
+
+    @property
+    def algorithms(self) -> set[str]:
+        return {algorithm for report in self._outputs.reports for algorithm in report.algorithms}
+
+    def read(self, vouched_for: Callable[[str], bool]) -> None:
+        """Each object takes its format from the latest output that lists it, and that must agree with the file.
+
+        So must the latest of an archivist's, though a pipeline has run since, or a file damaged on its way
+        here would pass; unless the file is `vouched_for` as it now is.
+        """
+        listed: dict[bool, set[str]] = {True: set(), False: set()}  # By whether a pipeline lists them.
+        for output in self._outputs.reports:
+            settled = listed[output.from_pipeline]
+            if len(settled) == len(self._objects):
+                continue
+            confirmed = self._confirmed[output] = set()
+            for path, entry in self._entries(output):
+                difference = self._difference(path, entry)
+                if not difference:
+                    confirmed.add(path)
+                if path in settled:
+                    continue
+                settled.add(path)
+                if difference and not (path in self.formats and vouched_for(path)):
+                    self.disagreements.append(f"{path} {difference} in {output.path}")
+                elif path not in self.formats:
+                    self.formats[path] = entry.matches
+                    self._use(output)
+        ours = {run for run, _ in outputs.our_runs(self._holdings)}
+        for output in self._outputs.virus_logs:
+            if len(self.scans) < len(self._objects):
+                self._read_virus_log(output, output.run in ours)
+
+    def _use(self, output: Output) -> None:
+        if output.path not in self.used:
+            self.used.append(output.path)
+
+    def _difference(self, path: str, entry: Entry) -> str:
+        size = self._holdings.files[path].size
+        if entry.digest:
+            digest = self._holdings.digest(path, entry.algorithm)
+            return "" if digest == entry.digest else f"has the {entry.algorithm} {digest}, but {entry.digest}"
+        return "" if entry.size in (None, size) else f"has {size:,} bytes, but {entry.size:,}"
+
+    def _entries(self, output: Output) -> Iterator[tuple[str, Entry]]:
+        file = self._holdings.deposit.content / output.path
+        try:
+            entries = [
+                entry for entry in siegfried_reading.parse(file.read_bytes(), file).entries if entry.matches
+            ]
+        except siegfried_reading.NotSiegfriedError as error:
+            self.warnings.append(f"{error.problem} It was passed over.")
+            return
+        latest = not self.formats
+        folder = self._mapping.folder([(entry.path, entry.size) for entry in entries])
+        placed, strays = set(), []
+        for entry in entries:
+            if folder is not None and (path := self._mapping.below(folder, entry.path)):
+                placed.add(path)
+                yield path, entry
+            else:
+                strays.append(entry)
+        absent = []
+        self._contents.clear()  # Each report uses up the index.
+        for entry in strays:
+            if path := next((path for path in self._likenesses(entry) if path not in placed), None):
+                placed.add(path)
+                yield path, entry
+            elif entry.path.startswith(folder or "") and not self._is_inside_archive(folder or "", entry.path):
+                absent.append(entry.path)
+        if absent and latest:
+            self.warnings.append(f"{file} lists files that are not in the deposit: {some_of(absent)}.")
+
+    def _likenesses(self, entry: Entry) -> Iterator[str]:
+        """For a file that was moved since, or whose name a console garbled: objects that are provably the same."""
+        if entry.size is not None or entry.digest:
+            yield from (p for _, p in self._mapping.by_suffix(entry.path) if not self._difference(p, entry))
+        if entry.digest:
+            twins = self._by_content(entry.algorithm).get((entry.digest, _extension(entry.path)), [])
+            while twins:
+                yield twins.pop()
+
+    def _by_content(self, algorithm: str) -> dict[tuple[str, str], list[str]]:
+        if algorithm not in self._contents:
+            index = self._contents[algorithm] = {}
+            for path in self._objects:
+                index.setdefault((self._holdings.digest(path, algorithm), _extension(path)), []).append(path)
+        return self._contents[algorithm]
+
+    def _is_inside_archive(self, folder: str, written: str) -> bool:
+        """`sf -z` lists the members of `a.zip` as `a.zip#member`."""
+        containers = (written[:at] for at, character in enumerate(written) if character == "#")
+        return any(self._mapping.below(folder, container) for container in containers)
+
+    def _read_virus_log(self, output: Output, ours: bool) -> None:
+        file = self._holdings.deposit.content / output.path
+        log = clamav.parse(file.read_bytes(), file)
+        scan = Scan(output.path, log.time or output.time, log.engine, log.signatures, dated=log.time is not None)
+        named, strangers = self._named(log.results)
+        if strangers and not ours and output == self._outputs.virus_logs[0]:
+            self.warnings.append(f"{file} reports a virus in files that are not here: {some_of(strangers)}.")
+        found = {path: replace(scan, virus=r.virus) for path, r in named.items() if r.verdict is Verdict.INFECTED}
+        if not log.finished:
+            self.warnings.append(f"{file} is not the log of a whole virus scan, so it clears no file.")
+        else:
+            limit = LARGEST_FILE if ours else log.default_limit
+            found |= {path: scan for path in self._clean(output, log, named) if self._size(path) <= limit}
+        for path in found.keys() - self.scans.keys():
+            self.scans[path] = found[path]
+            self._use(output)
+
+    def _size(self, path: str) -> int:
+        return self._holdings.files[path].size
+
+    def _named(self, results: Sequence[clamav.Result]) -> tuple[dict[str, clamav.Result], list[str]]:
+        """The result for each object that the log names, and the hits that fit none."""
+        strangers = []
+        folder = self._mapping.folder([(result.path, None) for result in results]) or ""
+        named: dict[str, clamav.Result] = {}
+        for result in results:
+            lines = [*result.lines_before.splitlines(keepends=True), result.path]
+            spellings = ["".join(lines[start:]) for start in range(len(lines))]
+            path = next(filter(None, (self._mapping.below(folder, written) for written in spellings)), None)
+            if result.verdict is Verdict.INFECTED:
+                path = path or next(
+                    (p for written in spellings for _, p in self._mapping.by_suffix(written)), None
+                )
+                if not path:
+                    strangers.append(result.path)
+            if path and (path not in named or result.verdict is Verdict.INFECTED):
+                named[path] = result
+        return named, strangers
+
+    def _still_as_in(self, report: Output) -> set[str]:
+        if report in self._confirmed:
+            return self._confirmed[report]
+        return {path for path, entry in self._entries(report) if not self._difference(path, entry)}
+
+    def _clean(self, output: Output, log: clamav.Log, named: dict[str, clamav.Result]) -> list[str]:
+        """A log has no hashes, so a report from the same run says which files are still those it saw."""
+        beside = [self._still_as_in(report) for report in self._outputs.reports if report.run == output.run]
+        covered = [path for path in self._objects if not beside or any(path in seen for seen in beside)]
+        if any(result.verdict is Verdict.CLEAN for result in log.results):
+            return [path for path in covered if path in named and named[path].verdict is Verdict.CLEAN]
+        # Only hits are listed. The rest are clean if the count shows that they were all there.
+        hits = {result.path for result in log.results if result.verdict is Verdict.INFECTED}
+        if len(hits) > sum(1 for result in named.values() if result.verdict is Verdict.INFECTED):
+            return []  # One of them may be the infected file, under another name.
+        unnamed = [path for path in covered if path not in named]
+        return unnamed if (log.scanned or 0) - len(hits) >= sum(1 for path in unnamed if self._size(path)) else []
+
+
+def _extension(path: str) -> str:
+    return os.path.splitext(path)[1].lower()

@@ -1,0 +1,101 @@
+"""Finds the tool output in a deposit's `metadata/`, ours or an archivist's, and says which is the latest."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from dpxpres.deposits.holdings import Holdings
+from dpxpres.deposits.layout import METADATA
+from dpxpres.formats import clamav, siegfried_reading
+from dpxpres.sequence.inventory import is_junk
+
+PIPELINES = f"{METADATA}/pipelines"
+FORMER_BAG = f"{METADATA}/__bagit"
+RUN_NOTE = "run.json"  # Marks a pipeline folder as ours, and says what it looked at.
+RUN_VERSION = 1
+
+_REPORT = re.compile(r".*(/siegfried[^/]*/(?!csv_reports/).*|/siegfried[^/]*)\.(ya?ml|csv|json)", re.I | re.S)
+_VIRUS_LOG = re.compile(r".*(/viruscheck-log[^/]*|/(clamav|clamscan|virus-?scan)(/.*|[^/]*))\.(txt|log|csv)", re.I)
+_STAMP = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T _-]?(\d\d)\D?(\d\d)\D?(\d\d)(Z)?(?:-(\d+)$)?")
+_PEEK_BYTES = 16 << 10
+
+
+@dataclass(frozen=True)
+class Output:
+    path: str
+    time: datetime
+    run: str  # The folder that it shares with other tools' output of the same run.
+    algorithms: frozenset[str] = frozenset()
+
+    @property
+    def from_pipeline(self) -> bool:
+        return self.path.startswith(f"{PIPELINES}/")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Each list has the latest first."""
+
+    reports: list[Output]
+    virus_logs: list[Output]
+
+
+def discover(holdings: Holdings) -> Outputs:
+    """By the name of its pipeline folder, else the date inside it, else its file's, which an upload resets."""
+    content = holdings.deposit.content
+    candidates = [path for path in holdings.files if path.startswith(f"{METADATA}/") and not is_junk(path)]
+    candidates = [path for path in candidates if not path.startswith(f"{FORMER_BAG}/")]
+
+    def output(path: str, stated: datetime | None, algorithms: frozenset[str] = frozenset()) -> Output:
+        run = "/".join(path.split("/")[: 3 if path.startswith(f"{PIPELINES}/") else 2])
+        modified = datetime.fromtimestamp(holdings.files[path].mtime_ns / 1e9, UTC)
+        return Output(path, time_of_run(run) or stated or modified, run, algorithms)
+
+    logs = []
+    for path in filter(_VIRUS_LOG.fullmatch, candidates):
+        in_run = time_of_run(path) is not None
+        ended = None if in_run else clamav.parse((content / path).read_bytes(), content / path).time
+        logs.append(output(path, ended.astimezone() if ended else None))
+    reports = []
+    for path in filter(_REPORT.fullmatch, candidates):
+        with open(content / path, "rb") as file:
+            scanned, algorithms = siegfried_reading.peek(file.read(_PEEK_BYTES))
+        # CSV has no date, but Brunnhilde scans for viruses in the same run.
+        beside = next((log.time for log in logs if path.startswith(f"{log.run}/")), None)
+        reports.append(output(path, scanned or beside, frozenset(algorithms)))
+    return Outputs(_latest_first(reports), _latest_first(logs))
+
+
+def _latest_first(outputs: list[Output]) -> list[Output]:
+    return sorted(outputs, key=lambda output: (output.time, output.path), reverse=True)
+
+
+def time_of_run(path: str) -> datetime | None:
+    """From `metadata/pipelines/TIMESTAMP`. A `-2` after it marks a second run within that second."""
+    stamp = _STAMP.match(path.split("/")[2]) if path.startswith(f"{PIPELINES}/") else None
+    with suppress(ValueError, OverflowError):
+        if stamp:
+            time = datetime.fromisoformat("{}-{}-{}T{}:{}:{}{}".format(*stamp.groups(""))).astimezone(UTC)
+            return time.replace(microsecond=int((stamp[8] or "0")[:6]))
+    return None
+
+
+def our_runs(holdings: Holdings) -> Iterator[tuple[str, str]]:
+    """The folder of each run of ours, latest first, with the fingerprint of what it looked at."""
+    notes = [path for path in holdings.files if path.endswith(f"/{RUN_NOTE}") and time_of_run(path)]
+    for path in sorted(notes, key=lambda path: time_of_run(path) or datetime.min, reverse=True):
+        if (note := read_note(holdings.deposit.content / path, RUN_VERSION)) is not None:
+            yield path.rpartition("/")[0], str(note.get("fingerprint"))
+
+
+def read_note(path: Path, version: int) -> dict[str, object] | None:
+    """One of our small JSON files. They only save work, so one that cannot be read counts as absent."""
+    try:
+        note = json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError, RecursionError):
+        return None
+    return note if isinstance(note, dict) and note.get("version") == version else None
