@@ -53,12 +53,8 @@ def search(path: Path, file_names: Collection[str]) -> Findings:
                 legibility.look_at(block, number)
                 if legibility.proven and not names.spellings:
                     break
-                counted = 0
-                for start, end in _lines_at(block, finder.places(block)):
-                    number += finder.lines(block, counted, start)
-                    counted = start
-                    tally.add(number, block[start:end], ended=end < len(block))
-                number += finder.lines(block, counted, len(block))
+                tally.add(block, number, finder.places(block))
+                number += finder.lines(block)
     legibility.require(path)
     return tally.findings()
 
@@ -87,7 +83,7 @@ def line(time: datetime, file_name: str, message: str) -> str:
 
 class _Finder(Protocol):
     def places(self, block: bytes) -> list[int]: ...
-    def lines(self, block: bytes, start: int, end: int) -> int: ...
+    def lines(self, block: bytes) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -102,8 +98,8 @@ class _PlainFinder:
                 found.append(place)
         return sorted(found)
 
-    def lines(self, block: bytes, start: int, end: int) -> int:
-        return block.count(b"\n", start, end)
+    def lines(self, block: bytes) -> int:
+        return block.count(b"\n")
 
 
 def _finder(needles: Collection[bytes], size: int) -> _Finder:
@@ -133,21 +129,27 @@ class _Tally:
         self._times: dict[Meaning, dict[str, list[datetime]]] = {Meaning.INGESTED: {}, Meaning.WAITING: {}}
         self._unreadable: dict[str, deque[Unreadable]] = defaultdict(lambda: deque(maxlen=MOST_UNREADABLE))
 
-    def add(self, number: int, raw: bytes, ended: bool) -> None:
+    def add(self, block: bytes, number: int, places: list[int]) -> None:
+        """Take in the lines at these offsets of a block that starts with line `number`."""
+        counted = 0
+        for start, end in _lines_at(block, places):
+            doubted, cause = self._add_line(block[start:end], ended=end < len(block))
+            for name in doubted:
+                number, counted = number + block.count(b"\n", counted, start), start
+                self._unreadable[name].append(Unreadable(number, printable(cause)))
+
+    def _add_line(self, raw: bytes, ended: bool) -> tuple[Collection[str], str]:
+        """Returns the names that the line leaves in doubt, and why."""
         try:
             entry = ingest_log_lines.parse(_text(raw), ended)
         except ValueError as error:
-            self._doubt(self._names.mentioned_in(raw), number, str(error))
-            return
+            return self._names.mentioned_in(raw), str(error)
         meant = next(filter(None, map(self._names.meant_by, entry.file_names)), [])
         if len(meant) > 1:
-            self._doubt(meant, number, f"its file name could be {' or '.join(map(ascii, meant))}")
-        elif meant and entry.meaning in self._times:
+            return meant, f"its file name could be {' or '.join(map(ascii, meant))}"
+        if meant and entry.meaning in self._times:
             self._times[entry.meaning].setdefault(meant[0], []).append(entry.time)
-
-    def _doubt(self, names: Collection[str], number: int, cause: str) -> None:
-        for name in names:
-            self._unreadable[name].append(Unreadable(number, printable(cause)))
+        return (), ""
 
     def findings(self) -> Findings:
         unreadable = {name: list(lines) for name, lines in self._unreadable.items()}

@@ -11,55 +11,71 @@ import numpy as np
 from numpy.typing import NDArray
 
 _WORD = 8
-_BITS = 20
+_BITS = 17  # A table stays in the CPU's cache.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _PADDING = bytes(_WORD)
 
 
 class Sieve:
     def __init__(self, needles: Collection[bytes]) -> None:
-        # Stems of about one length share a table, keyed on as many bytes as the shortest has.
-        stems: dict[tuple[int, int], list[bytes]] = defaultdict(list)
+        stems: dict[int, dict[int, list[bytes]]] = defaultdict(lambda: defaultdict(list))
         for needle in needles:
             anchor = needle.rfind(b".") if needle.rfind(b".") > 0 else len(needle) - 1
-            stems[needle[anchor], (anchor // 3).bit_length()].append(needle[:anchor])
-        self._tables: dict[int, list[tuple[int, NDArray[np.bool_]]]] = defaultdict(list)
-        for (byte, _), group in stems.items():
-            length = min(map(len, group))
-            ends = np.cumsum([len(stem) for stem in group])
-            known = np.zeros(1 << _BITS, np.bool_)
-            known[_hashes(b"".join(group) + _PADDING, ends, length)] = True
-            self._tables[byte].append((length, known))
+            stems[needle[anchor]][(anchor // 3).bit_length()].append(needle[:anchor])
+        self._meshes = {byte: [_Mesh(group) for group in groups.values()] for byte, groups in stems.items()}
+        self._scratch = np.empty(0, np.bool_)
 
     def places(self, block: bytes) -> list[int]:
         """In order, an offset inside every occurrence of a needle, and a few inside other text."""
-        block = block.ljust(_WORD, b"\0")
-        data = np.frombuffer(block, np.uint8)
         found: list[int] = []
-        for byte, tables in self._tables.items():
-            anchors = np.flatnonzero(data == byte)
-            for length, known in tables:
-                ends = anchors[anchors.searchsorted(length) :]
-                found += ends[known[_hashes(block, ends, length)]].tolist()
+        for byte, meshes in self._meshes.items():
+            anchors = self._where(block, byte).nonzero()[0]
+            for mesh in meshes:
+                found += mesh.passed(block, anchors).tolist()
         return sorted(found)
 
-    @staticmethod
-    def lines(block: bytes, start: int, end: int) -> int:
-        return int(np.count_nonzero(np.frombuffer(block, np.uint8)[start:end] == ord("\n")))
+    def lines(self, block: bytes) -> int:
+        return int(np.count_nonzero(self._where(block, ord("\n"))))
+
+    def _where(self, block: bytes, byte: int) -> NDArray[np.bool_]:
+        if len(self._scratch) < len(block):
+            self._scratch = np.empty(2 * len(block), np.bool_)
+        where = self._scratch[: len(block)]
+        np.equal(np.frombuffer(block, np.uint8), byte, out=where)
+        return where
 
 
-def _hashes(data: bytes, ends: NDArray[np.intp], length: int) -> NDArray[np.intp]:
-    """A hash of the `length` bytes before each end."""
-    if length < _WORD:
+class _Mesh:
+    """Stems of about one length, known by as many of their last bytes as the shortest has."""
+
+    def __init__(self, stems: list[bytes]) -> None:
+        self._length = min(map(len, stems))
+        data, ends = b"".join(stems), np.cumsum([len(stem) for stem in stems])
+        # The first word is where N_123456_01of02 differs from its neighbours, and is cheap to test alone.
+        widths = (min(_WORD, self._length), self._length)
+        self._tables = {width: np.zeros(1 << _BITS, np.bool_) for width in widths}
+        for width, table in self._tables.items():
+            table[_hashes(data, ends - self._length, width)] = True
+
+    def passed(self, block: bytes, anchors: NDArray[np.intp]) -> NDArray[np.intp]:
+        starts = anchors[anchors.searchsorted(self._length) :] - self._length
+        for width, table in self._tables.items():
+            starts = starts[table.take(_hashes(block, starts, width))]
+        return starts + self._length
+
+
+def _hashes(data: bytes, starts: NDArray[np.intp], width: int) -> NDArray[np.int64]:
+    """A hash of the `width` bytes at each start."""
+    if width < _WORD or len(data) < _WORD:
         data += _PADDING
     words: NDArray[np.uint64] = np.ndarray((len(data) - _WORD + 1,), "<u8", data, strides=(1,))
-    mixed = words[ends - length]
-    if length < _WORD:
-        mixed &= np.uint64((1 << 8 * length) - 1)
+    mixed = words[starts]
+    if width < _WORD:
+        mixed &= np.uint64((1 << 8 * width) - 1)
     mixed *= _MIXER
-    for back in range(_WORD, length, _WORD):
+    for offset in range(width - _WORD, 0, -_WORD):
         mixed ^= mixed >> np.uint64(32)
-        mixed += words[ends - back]
+        mixed += words[starts + offset]
         mixed *= _MIXER
     mixed >>= np.uint64(64 - _BITS)
-    return mixed.astype(np.intp)
+    return mixed.view(np.int64)
