@@ -13,7 +13,7 @@ variables:
   # Debian's comes with Ghostscript. Where it is missing, the fallbacks do without.
   srgb_profile: /usr/share/color/icc/ghostscript/srgb.icc
 
-  ffmpeg_reads: ['${ffmpeg}', -nostdin, -v, warning, -i, '${input}']
+  ffmpeg_reads: ['${ffmpeg}', -nostdin, -v, warning, -i, '${ffmpeg_input}']
   # Fit the frame into width x height, never enlarged, with square pixels and the even sides that H.264 needs.
   # The first scale changes only frames too small for the deinterlacer.
   shrink: min(1,min(${width}/(iw*sar),${height}/ih))
@@ -93,7 +93,7 @@ routines:
   pdf:
     format: pdf
     command: ${to_pdf} -dPDFSETTINGS=/${settings} -dCompatibilityLevel=1.7 -f ${input}
-    fails_if: &damaged_pdf '\*\*\*\* Error|No pages will be processed|Couldn''t initialise file|requires a password'
+    fails_if: &damaged_pdf '\*\*\*\* Error|No pages will be processed|no startxref token|requires a password'
     variants:
       public: {settings: screen}
       institution: {settings: ebook}

@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-import stat
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,20 +12,19 @@ from datetime import date, datetime
 from pathlib import Path
 
 from dpxpres.conversion import programs, sources
+from dpxpres.conversion.checking import checked
 from dpxpres.conversion.commands import Command
 from dpxpres.conversion.instructions import Instruction, file_values
-from dpxpres.conversion.policies import ANY_FORMAT, SAME_FORMAT
 from dpxpres.conversion.receipts import Account, Product
-from dpxpres.errors import DpxpresError, FormatError, SourceChangedError, ToolError, explain, some_of
-from dpxpres.storage import Storage, hashing
+from dpxpres.errors import DpxpresError, SourceChangedError, ToolError, explain, some_of
+from dpxpres.formats import ebml, matroska
+from dpxpres.storage import Storage
 from dpxpres.storage.disk import scratch_folder
-from dpxpres.tools import runner, siegfried
-from dpxpres.tools.siegfried import Identification
+from dpxpres.tools import runner
 
 # Up to this size a program gets a private copy, so one that writes to its input is caught before it does harm.
 _PRIVATE_COPY_BYTES = 64 << 20
 _HEARD_BYTES = 4096
-_RIFF_LIMIT = (1 << 32) + 7
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Converter:
                     file = self._run(instruction, command, folder, threads)
                 else:
                     storage.copy(instruction.source.path, file := folder / _plain_name(instruction, result=True))
-                product = _checked(instruction, file)
+                product = checked(instruction, file)
                 storage.sync(file)
                 _require_unchanged(instruction)
             except (DpxpresError, OSError) as error:
@@ -101,6 +99,7 @@ class Converter:
             arguments = command.fill(
                 {
                     **file_values(source, output),
+                    "ffmpeg_input": _without_trailer(source),
                     "work_dir": str(scratch / "to" / "work"),
                     "threads": str(threads),
                     "file_uuid": str(uuid.uuid5(uuid.NAMESPACE_URL, instruction.source.path.as_uri())),
@@ -169,36 +168,20 @@ def _lend(instruction: Instruction, alias: Path) -> Path:
     return alias
 
 
+def _without_trailer(source: Path) -> str:
+    """FFmpeg reads on past a Matroska segment into version 2 reversibility data, and plays what it finds there,
+    such as the frames of a proxy that came with the scan."""
+    with open(source, "rb") as file, suppress(ebml.Malformed):
+        size = os.fstat(file.fileno()).st_size
+        end = matroska.survey(lambda at, count: os.pread(file.fileno(), count, at), size).segment.end
+        if end < size:
+            return f"subfile,,start,0,end,{end},,:{source}"
+    return str(source)
+
+
 def _require_unchanged(instruction: Instruction) -> None:
     if sources.stamp(instruction.source.path) != instruction.stamp:
         raise SourceChangedError("The source changed during the run.", "Run again once nothing writes to it.")
-
-
-def _checked(instruction: Instruction, file: Path) -> Product:
-    status = os.lstat(file)
-    if not stat.S_ISREG(status.st_mode):
-        raise FormatError("The result is a link or a folder, not a file.")
-    if not status.st_size and (instruction.routine.commands or instruction.stamp.size):
-        raise FormatError("The result is empty.")
-    with open(file, "rb") as start:
-        if start.read(4) == b"RIFF" and start.read(8)[4:] == b"WAVE" and status.st_size > _RIFF_LIMIT:
-            raise FormatError("The result is larger than a WAV header can say, so players would cut it short.")
-    [found] = siegfried.identify([file])
-    if instruction.routine.commands and (wanted := _unmet(instruction, found)):
-        what = f"{found.name} ({found.puid})" if found.puid else "of no known format"
-        raise FormatError(f"The result is {what}, not {wanted}.")
-    sha256 = hashing.digest_file(file, ["sha256"])["sha256"]
-    return Product(status.st_size, status.st_mtime_ns, sha256, found.puid, found.name, found.version)
-
-
-def _unmet(instruction: Instruction, found: Identification) -> str:
-    """The format that was expected, if `found` is not it."""
-    routine = instruction.routine
-    if routine.expect:
-        return "" if ANY_FORMAT in routine.expect or found.puid in routine.expect else " or ".join(routine.expect)
-    if routine.format == SAME_FORMAT and found.puid == instruction.source.format.puid:
-        return ""
-    return "" if found.puid and "mismatch" not in found.warning else f"a {instruction.suffix} file"
 
 
 def _in_turn(failures: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 # What is known only when a file is converted. Every other variable comes from the policy file.
 RUN_TIME = (
     "input",
+    "ffmpeg_input",
     "output",
     "title",
     "extension",

@@ -9,6 +9,8 @@ from dpxpres.conversion.instructions import Instruction
 from dpxpres.conversion.outputs import PREMIS, OutputFolder
 from dpxpres.conversion.policies import Purpose
 from dpxpres.conversion.receipts import Account, Product
+from dpxpres.deposits.events import add_events
+from dpxpres.deposits.layout import OBJECTS, Deposit
 from dpxpres.formats import premis
 from dpxpres.storage import Storage
 
@@ -18,6 +20,17 @@ class Conversion:
     instruction: Instruction
     account: Account
     product: Product | None  # None when it failed.
+
+
+def write_to_mets(
+    storage: Storage, deposit: Deposit, folder: OutputFolder, conversions: Sequence[Conversion]
+) -> None:
+    by_file: dict[str, list[premis.Event]] = {}
+    for one in conversions:
+        if one.instruction.source.path.is_file():  # The METS has no place for a file that went during the run.
+            source = f"{OBJECTS}/{one.instruction.source.name}"
+            by_file.setdefault(source, []).append(_event(one, source, str(folder.path / one.instruction.output)))
+    add_events(storage, deposit, by_file)
 
 
 def write_beside(storage: Storage, folder: OutputFolder, conversions: Sequence[Conversion]) -> None:

@@ -39,6 +39,7 @@ def file_values(source: Path, output: Path) -> dict[str, str]:
     title, extension = os.path.splitext(source.name)
     return {
         "input": str(source),
+        "ffmpeg_input": str(source),
         "input_dir": str(source.parent),
         "output": str(output),
         "output_dir": str(output.parent),

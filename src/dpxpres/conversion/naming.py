@@ -32,6 +32,9 @@ def named(instructions: Sequence[Instruction], folder: OutputFolder | None) -> l
     for choice in range(3):
         wishes = {at: _choices(one)[choice] for at, one in enumerate(instructions) if at not in names}
         wanted = Counter(map(folded, wishes.values()))
+        for at, name in list(wishes.items()):  # In a contest for a.wav, the source a.wav has the first claim.
+            if os.path.basename(name) == os.path.basename(instructions[at].source.name) and grant(at, name):
+                del wishes[at]
         for at, name in wishes.items():
             if wanted[folded(name)] == 1:
                 grant(at, name)

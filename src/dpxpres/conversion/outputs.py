@@ -13,6 +13,7 @@ from dpxpres.conversion import receipts
 from dpxpres.conversion.instructions import Instruction
 from dpxpres.conversion.receipts import Receipt
 from dpxpres.errors import BusyError
+from dpxpres.formats import stored
 from dpxpres.storage import Storage, hashing
 
 STATE = ".dpxpres-convert"
@@ -54,7 +55,7 @@ class OutputFolder:
         return list(filter(None, map(receipts.read, sorted((self.path / STATE / "receipts").glob("*.json")))))
 
     def keep(self, storage: Storage, receipt: Receipt) -> None:
-        storage.write(self._receipt(receipt.output), receipts.render(receipt), replace=True)
+        storage.write(self._receipt(receipt.output), stored.render(receipt), replace=True)
 
     def why_due(self, instruction: Instruction) -> str:
         """Why the copy has to be made. Empty when it stands."""

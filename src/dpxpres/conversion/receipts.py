@@ -1,15 +1,16 @@
 """What made each copy, so that a rerun can tell whether it still stands."""
 
-import json
+import logging
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from dpxpres.conversion.instructions import Instruction
 from dpxpres.conversion.sources import Stamp
 from dpxpres.errors import FormatError
+from dpxpres.formats import stored
 
-VERSION = 1
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,11 @@ class Receipt:
         return self.stamp == instruction.stamp and not os.path.lexists(self.source_path)
 
 
-def render(receipt: Receipt) -> str:
-    return json.dumps({"version": VERSION, **asdict(receipt)}, indent=1) + "\n"
-
-
 def read(path: Path) -> Receipt | None:
-    """None when it is missing or damaged. Its copy is then a stranger's file, and is left alone."""
+    """None when it is missing or unreadable. Its copy is then a stranger's file, and is left alone."""
     try:
-        fields = json.loads(path.read_bytes())
-        if fields.pop("version") > VERSION:
-            raise FormatError(f"{path} was written by a newer dpxpres.", "Upgrade this one.")
-        parts = {"stamp": Stamp, "product": Product, "account": Account}
-        receipt = Receipt(**fields | {key: kind(**fields[key]) for key, kind in parts.items()})
-        return receipt if {"", ".."}.isdisjoint(receipt.output.split("/")) else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        receipt = stored.read(Receipt, path)
+    except FormatError as error:
+        log.warning("%s Its copy is made again. Remove the receipt to end this warning.", error.problem)
         return None
+    return receipt if receipt and {"", ".."}.isdisjoint(receipt.output.split("/")) else None

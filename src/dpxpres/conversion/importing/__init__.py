@@ -1,0 +1,1 @@
+"""Other systems' conversion policies, read as data and written as ours."""

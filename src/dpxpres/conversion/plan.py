@@ -1,0 +1,122 @@
+"""From a file or folder to named instructions. Planning reads, and changes nothing."""
+
+import logging
+import shlex
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dpxpres.conversion import naming, sources
+from dpxpres.conversion.instructions import Instruction, called_for
+from dpxpres.conversion.outputs import PREMIS, STATE, OutputFolder
+from dpxpres.conversion.policies import Policies, Purpose
+from dpxpres.conversion.sources import Source
+from dpxpres.deposits import layout
+from dpxpres.deposits.layout import Deposit
+from dpxpres.errors import UsageError, explain
+from dpxpres.units import count_text
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: OutputFolder | None
+    deposit: Deposit | None
+    sources: list[Source]
+    instructions: list[Instruction]
+    problems: list[str]  # One for each file that could not be read.
+
+    @property
+    def left_alone(self) -> int:
+        converted = {instruction.source.name for instruction in self.instructions}
+        return len(self.sources) - len(converted) - len(self.problems)
+
+    def lines(self) -> Iterator[str]:
+        for source, instructions in self._by_source():
+            found = source.format
+            yield f"{source.name}: " + (f"{found.puid} {found.name}" if found.puid else "unknown format")
+            if not instructions:
+                yield "  could not be read" if source.problem else "  no copy is called for"
+            for one in instructions:
+                state = f" [{self._state(one)}]" if self.folder else ""
+                yield f"  {one.output} by policy {one.policy} ({one.routine.label}){state}"
+                if not one.routine.commands:
+                    yield "    copy"
+                for at, (arguments, fault) in enumerate(self._commands(one)):
+                    remark = f"  # cannot run: {fault}" if fault else ""
+                    yield f"    {'or else: ' if at else ''}{shlex.join(arguments)}{remark}"
+        yield f"{count_text(len(self.instructions), 'conversion')} for {count_text(len(self.sources), 'file')}."
+
+    def as_json(self) -> dict[str, object]:
+        def described(one: Instruction) -> dict[str, object]:
+            return {
+                "policy": one.policy,
+                "purpose": one.purpose,
+                "routine": one.routine.name,
+                "variant": one.routine.variant or None,
+                "format": one.suffix[1:],
+                "output": one.output,
+                "state": self._state(one) if self.folder else None,
+                "action": "convert" if one.routine.commands else "copy",
+                "commands": [{"arguments": words, "fault": fault or None} for words, fault in self._commands(one)],
+            }
+
+        files = [
+            {
+                "source": source.name,
+                "puid": source.format.puid,
+                "format_name": source.format.name or None,
+                "error": source.problem or None,
+                "instructions": list(map(described, instructions)),
+            }
+            for source, instructions in self._by_source()
+        ]
+        return {"version": VERSION, "files": files}
+
+    def _by_source(self) -> list[tuple[Source, list[Instruction]]]:
+        grouped: dict[str, list[Instruction]] = {source.name: [] for source in self.sources}
+        for instruction in self.instructions:
+            grouped[instruction.source.name].append(instruction)
+        return [(source, grouped[source.name]) for source in self.sources]
+
+    def _state(self, instruction: Instruction) -> str:
+        return (self.folder.why_due(instruction) if self.folder else "") or "up to date"
+
+    def _commands(self, one: Instruction) -> list[tuple[list[str], str]]:
+        base = self.folder.path if self.folder else Path("DIR")
+        return [(one.shown(command, base), command.fault) for command in one.routine.commands]
+
+
+def make(path: Path, policies: Policies, purposes: Collection[Purpose], folder: OutputFolder | None) -> Plan:
+    if folder:
+        require_apart(path, folder, purposes)
+    ours = [folder.path / name for name in (STATE, PREMIS, *Purpose)] if folder else []
+    if deposit := layout.find(path):
+        log.info("%s is a deposit: only %s is converted, and events go in its METS.", path, deposit.objects)
+        path = deposit.objects
+    found = [] if deposit and not path.is_dir() else sources.find(path, leaving_out=ours)
+    instructions, problems = [], []
+    for at, source in enumerate(found):
+        matching = policies.matching(source.format.puid, source.extension)
+        try:
+            if matching and not source.problem:
+                instructions += called_for(source, sources.stamp(source.path), matching, purposes)
+        except OSError as error:
+            source = found[at] = replace(source, problem=str(explain(error)))
+        if source.problem:
+            problems.append(source.problem)
+    return Plan(folder, deposit, found, naming.named(instructions, folder), problems)
+
+
+def require_apart(path: Path, folder: OutputFolder, purposes: Collection[Purpose]) -> None:
+    """Copies must never land among their own sources, where a rerun would convert them in turn."""
+    real = path.resolve()
+    if real == folder.path or any(real.is_relative_to((folder.path / one).resolve()) for one in purposes):
+        raise UsageError(f"The copies would land among their sources in {path}.", "Give -o another folder.")
+    if deposit := layout.find(path):
+        held = (deposit.root,) if deposit.is_bag else (deposit.objects, deposit.metadata)
+        if any(folder.path.is_relative_to(one.resolve()) for one in held):
+            raise UsageError(f"{folder.path} is part of the deposit {path}.", "Give -o a folder outside it.")

@@ -1,0 +1,66 @@
+"""`convert run`: make every copy that is called for and does not already stand."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from dpxpres import execution
+from dpxpres.config import Settings
+from dpxpres.config.definition import cpu_count
+from dpxpres.conversion import events, plan, policy_file, programs
+from dpxpres.conversion.attempt import Converter
+from dpxpres.conversion.batch import Batch
+from dpxpres.conversion.instructions import Instruction
+from dpxpres.conversion.outputs import OutputFolder
+from dpxpres.conversion.policies import Purpose
+from dpxpres.errors import UsageError
+from dpxpres.storage import Storage
+from dpxpres.tools.program import Program
+
+log = logging.getLogger(__name__)
+
+_MOST_JOBS = 8  # FFmpeg and ImageMagick start threads of their own.
+
+
+@dataclass(frozen=True)
+class Tally:
+    made: int
+    standing: int
+    failed: int
+    left_alone: int  # Files for which no copy is called for.
+
+
+def run(storage: Storage, settings: Settings, path: Path, output: Path, purposes: Collection[Purpose]) -> Tally:
+    policies = policy_file.read(settings.conversion_policy)
+    folder = OutputFolder(output.resolve())
+    plan.require_apart(path, folder, purposes)
+    if not folder.path.parent.is_dir():
+        raise UsageError(f"{output.parent} is missing, so {output} is not made.", "Mount it, or make it first.")
+    storage.make_folder(folder.path)
+    batch = Batch(storage, folder, partial(log.error, "%s"))
+    with folder.workspace(storage) as workspace:
+        planned = plan.make(path, policies, purposes, folder)
+        for problem in planned.problems:
+            log.error("%s", problem)
+        if due := batch.due(planned.instructions):
+            needs = execution.Needs(folders=(folder.path,), sources=(path.resolve(),), programs=_essential(due))
+            with execution.executor(settings.scheduler, _jobs(settings), needs) as executor:
+                batch.carry_out(due, Converter(workspace, folder.path, settings.stall_seconds), executor)
+        if planned.deposit:
+            batch.record(partial(events.write_to_mets, storage, planned.deposit, folder))
+        else:
+            batch.record(partial(events.write_beside, storage, folder))
+    return Tally(batch.made, batch.standing, batch.failed + len(planned.problems), planned.left_alone)
+
+
+def _jobs(settings: Settings) -> int:
+    """The setting's own default suits whole film scans, and would convert one photograph at a time."""
+    return min(cpu_count(), _MOST_JOBS) if settings.origins["jobs"] == "default" else settings.jobs
+
+
+def _essential(instructions: Sequence[Instruction]) -> tuple[Program, ...]:
+    """The programs that no fallback could stand in for."""
+    choices = ({one.program for one in due.routine.commands if not one.fault} for due in instructions)
+    return tuple(map(programs.program, sorted({name for names in choices if len(names) == 1 for name in names})))

@@ -1,0 +1,113 @@
+"""Runs each policy on a sample, here and now, since only that shows whether this machine's converters work."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+
+from dpxpres.config.definition import cpu_count
+from dpxpres.conversion import programs, sources, specimens
+from dpxpres.conversion.attempt import Converter
+from dpxpres.conversion.instructions import Instruction, called_for
+from dpxpres.conversion.policies import Policies, Policy, Purpose, Routine
+from dpxpres.conversion.sources import Source
+from dpxpres.storage import Storage
+from dpxpres.storage.disk import scratch_folder
+
+
+class Verdict(StrEnum):
+    PASSED = "ok"
+    FAILED = "FAILED"
+    UNTESTED = "untested"
+
+
+@dataclass(frozen=True)
+class Installation:
+    name: str
+    path: str | None
+    version: str
+    install: str
+
+
+@dataclass(frozen=True)
+class Trial:
+    policy: str
+    verdict: Verdict
+    sample: str = ""
+    remarks: tuple[str, ...] = ()
+
+
+def installations(policies: Policies) -> list[Installation]:
+    every = (command for policy in policies.every for routine in _routines(policy) for command in routine.commands)
+    found = []
+    for name in sorted({command.program for command in every if not command.program.startswith("${")}):
+        program = programs.program(name)
+        found.append(
+            Installation(name, program.find(), programs.version(name, ask_strangers=True), program.install)
+        )
+    return found
+
+
+def trials(policies: Policies, samples: Path | None, stall_seconds: float) -> Iterator[Trial]:
+    """A fitting file in `samples` is tried, or else a specimen: a small one, of the policy's foremost PUID."""
+    with scratch_folder() as scratch:
+        for folder in ("specimens", "work"):
+            Storage().make_folder(scratch / folder)
+        specimens.write(scratch / "specimens")
+        given = [one for one in sources.find(samples) if not one.problem] if samples else []
+        candidates = (given, sources.find(scratch / "specimens"))
+        converter = Converter(scratch / "work", Path(), stall_seconds)
+        for policy in policies.every:
+            yield _trial(policy, _sample(policy, policies, candidates), converter)
+
+
+def _sample(policy: Policy, policies: Policies, candidates: Sequence[list[Source]]) -> Source | None:
+    """A policy that exists only to be inherited is tried on a file of one of its heirs."""
+    heirs = [one for one in policies.every if policy.name in one.ancestors]
+    for wanted in (policy, *heirs):
+        for group in candidates:
+            if fitting := [one for one in group if wanted in policies.matching(one.format.puid, one.extension)]:
+                ranks = {puid: rank for rank, puid in enumerate(wanted.puids)}
+                return min(fitting, key=lambda one: (ranks.get(one.format.puid or "", len(ranks)), _size(one)))
+    return None
+
+
+def _size(source: Source) -> int:
+    return source.path.stat().st_size
+
+
+def _trial(policy: Policy, sample: Source | None, converter: Converter) -> Trial:
+    if sample is None:
+        hopeless = [
+            f"{routine.label}: {reason}" for routine in _routines(policy) if (reason := _hopeless(routine))
+        ]
+        if hopeless:
+            return Trial(policy.name, Verdict.FAILED, remarks=tuple(hopeless))
+        return Trial(policy.name, Verdict.UNTESTED)
+    remarks, verdict = [], Verdict.PASSED
+    for instruction in _instructions(policy, sample):
+        result = converter.convert(instruction, cpu_count())
+        if result.account.note:
+            remarks.append(f"{instruction.routine.label}: {result.account.note}")
+        if result.file is None:
+            verdict = Verdict.FAILED
+    return Trial(policy.name, verdict, sample.name, tuple(remarks))
+
+
+def _instructions(policy: Policy, sample: Source) -> list[Instruction]:
+    called = called_for(sample, sources.stamp(sample.path), [policy], list(Purpose))
+    return [replace(one, output=sample.title + one.suffix) for one in called]
+
+
+def _hopeless(routine: Routine) -> str:
+    """Why it would fail on any file, if it would."""
+    reasons = [
+        command.fault
+        or ("" if programs.program(command.program).find() else f"{command.program} is not installed")
+        for command in routine.commands
+    ]
+    return f"{reasons[0]}." if reasons and all(reasons) else ""
+
+
+def _routines(policy: Policy) -> tuple[Routine, ...]:
+    return (*policy.preservation, *policy.access)
