@@ -1,0 +1,23 @@
+# A film scan: DPX frames at any depth, with whatever sound, reports and logs came with them.
+# To change the rules, copy this file and give the copy to --profile. docs/package.md explains each key.
+version: 1
+
+# A scanning house may send only data/ and manifest-md5s.txt.
+delivery_logs: optional
+
+file_types:
+  DPX: {extensions: [dpx, DPX]}
+other_files: accept
+
+fields:
+  - {name: frame name, code: BAD_FRAME_NAME, pattern: '.*[0-9].*', must_be: numbered}
+
+# Either the package is named like this, or each folder in data/ is.
+sequence_name:
+  pattern: '[^.].*_[0-9]{2,3}of[0-9]{2,3}'
+  must_be: NAME_PARTofWHOLE, such as N_123456_01of02
+gaps: refuse
+
+# Every frame's header is checked without ExifTool. Rules here add an ExifTool run, for example:
+#metadata:
+#  - tag: InputDeviceName

@@ -1,0 +1,41 @@
+"""What the `package` commands print."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dpxpres.cli.invocation import Invocation
+from dpxpres.packages.findings import InvalidPackageError, Listener, Outcome
+from dpxpres.units import count_text, size_text
+
+if TYPE_CHECKING:
+    from dpxpres.packages.folder import Package
+    from dpxpres.packages.profile import Profile
+
+_MOST_SHOWN = 50  # The log has them all.
+
+
+def listener(invocation: Invocation, most: int | None = _MOST_SHOWN) -> Listener:
+    def tell(outcome: Outcome) -> None:
+        for finding in outcome.findings[:most]:
+            invocation.say(str(finding))
+        if most and len(outcome.findings) > most:
+            invocation.say(f"... and {len(outcome.findings) - most:,} more")
+        invocation.say(f"{outcome.check.capitalize()}: {outcome.tally}: {outcome.verdict}")
+
+    return tell
+
+
+def invalid(checked: "Package", profile: "Profile", prefix: str) -> InvalidPackageError:
+    is_film = profile.sequence_name is None and any(path.lower().endswith(".dpx") for path in checked.paths)
+    cure = "For a film scan, give --profile dpx." if is_film else "Correct them, then run on that folder with -C."
+    return InvalidPackageError(f"{near(checked.folder)} has faults, listed in its {prefix} logs.", cure)
+
+
+def amount(checked: "Package") -> str:
+    return f"{count_text(len(checked.files), 'file')}, {size_text(checked.data.size)}"
+
+
+def near(path: Path) -> Path:
+    """As short as it can be without `..`."""
+    here = Path.cwd()
+    return path.relative_to(here) if here in path.parents else path

@@ -1,0 +1,50 @@
+"""What a check found."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from dpxpres.errors import DpxpresError, printable
+from dpxpres.units import count_text
+
+ALL_VALID = "ALL_VALID"
+ERRORS_FOUND = "ERRORS_FOUND"
+
+
+class InvalidPackageError(DpxpresError):
+    """A check found faults, and they have been listed."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    path: str
+    rule: str  # What must be so, as a clause.
+    value: str | None = None  # What was there instead.
+
+    def __str__(self) -> str:
+        found = "" if self.value is None else f'; found "{self.value}"'
+        return printable(f"{self.code} {self.path}: {self.rule}{found}")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    check: str
+    files: Sequence[str]  # All that were checked, whatever was found.
+    findings: Sequence[Finding]
+
+    @property
+    def valid(self) -> bool:
+        return not self.findings
+
+    @property
+    def verdict(self) -> str:
+        return ALL_VALID if self.valid else ERRORS_FOUND
+
+    @property
+    def tally(self) -> str:
+        files = count_text(len(self.files), "file")
+        return files if self.valid else f"{files}, {count_text(len(self.findings), 'finding')}"
+
+
+# Is told each outcome as soon as it is known, since the next check may take hours.
+Listener = Callable[[Outcome], None]

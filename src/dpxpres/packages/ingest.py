@@ -1,0 +1,79 @@
+"""Takes a received package into the repository, and tells the catalogue."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from dpxpres import hooks
+from dpxpres.config import Settings
+from dpxpres.errors import ToolError, UsageError, some_of
+from dpxpres.packages import catalogue, checksums, logs, profile_file, transfer
+from dpxpres.packages.findings import InvalidPackageError, Listener, Outcome
+from dpxpres.packages.folder import DATA, MANIFEST, METADATA, Package
+from dpxpres.packages.profile import Profile
+from dpxpres.storage import Storage
+
+EVENT = "package_ingested"
+
+
+@dataclass(frozen=True)
+class Ingested:
+    folder: Path
+    earlier: bool  # The repository already held the same files.
+    description: catalogue.Description
+
+
+def profile_for(package: Package, given: str | None) -> Profile:
+    """The rules that the package was received under decide which files have tags to collect."""
+    name = given or logs.profile_named_in(package, logs.Log.RECEIVED_METADATA) or profile_file.SHIPPED[0]
+    if not given and name not in profile_file.SHIPPED:
+        raise UsageError(f"{package.folder} was received under the profile {name}.", "Give its file to --profile.")
+    return profile_file.load(name)
+
+
+def ingest(storage: Storage, package: Package, profile: Profile, repository: Path, listener: Listener) -> Ingested:
+    target = Path(os.path.abspath(repository)) / package.name
+    transfer.require_outside(target, package.folder)
+    md5s = _received_md5s(package, listener)
+    description = catalogue.describe(package, profile, md5s)
+    if os.path.lexists(target):
+        in_data = {path.removeprefix(DATA): md5 for path, md5 in md5s.items()}
+        if found := transfer.differences(target / DATA, in_data):
+            raise transfer.occupied(target, found)
+        return Ingested(target, True, description)
+    plan = {path: transfer.Original(package.folder / path, md5) for path, md5 in md5s.items()}
+    for name in (MANIFEST, *(log.value for log in logs.Log)):
+        if logs.is_there(package, name):
+            plan[name] = transfer.Original(package.folder / name, None)
+    with transfer.assembled(storage, plan, target, [DATA + path for path in package.data.empty_folders]) as copy:
+        storage.write(copy / METADATA, catalogue.render(description))
+        storage.move(copy, target)
+    return Ingested(target, False, description)
+
+
+def announce(ingested: Ingested, settings: Settings) -> int:
+    """Give the metadata to each hook, now that the files it describes are in place. Returns how many ran."""
+    event = hooks.event(
+        EVENT, settings, package=ingested.folder.name, path=str(ingested.folder), metadata=ingested.description
+    )
+    if failures := hooks.fire(event, settings):
+        raise ToolError(
+            f"{some_of(failures, separator='; ').rstrip('.')}.",
+            f"The files are safe in {ingested.folder}. Run the command again to repeat the upload.",
+        )
+    return len(hooks.listening(settings, EVENT))
+
+
+def _received_md5s(package: Package, listener: Listener) -> Mapping[str, str]:
+    """The manifest's MD5s, if receipt passed these very files. The copy compares their content."""
+    listed = checksums.listing(package)
+    findings = [finding for log in logs.RECEIPT for finding in logs.faults(package, log, "receive")]
+    findings = findings or [*listed.findings, *logs.out_of_date(package, logs.RECEIPT, "receive -C")]
+    listener(Outcome("receipt", package.paths, findings))
+    if findings:
+        raise InvalidPackageError(
+            f"{package.folder} has not passed receipt as it is now, so nothing was ingested.",
+            "Run `dpxpres package receive -C` on it.",
+        )
+    return {path: listed.md5s[path] for path in package.paths}

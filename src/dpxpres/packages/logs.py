@@ -1,0 +1,99 @@
+"""The log that each check leaves in a package. Its last line holds the verdict."""
+
+import os
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from enum import Enum
+from pathlib import Path
+
+from dpxpres import __version__
+from dpxpres.errors import StorageError, printable
+from dpxpres.formats import text
+from dpxpres.packages.findings import ALL_VALID, Finding, Outcome
+from dpxpres.packages.folder import DATA, Package
+from dpxpres.packages.profile import Profile
+from dpxpres.storage import Storage
+
+VERSION = 1
+_HEADING = "# dpxpres package log"
+_VALID = "VALID "
+
+
+class Log(Enum):
+    FILENAMES = "DLVRY_filenames.log"
+    METADATA = "DLVRY_metadata.log"
+    PACKAGE = "DLVRY_package.log"
+    RECEIVED_PACKAGE = "RECPT_package.log"
+    RECEIVED_MANIFEST = "RECPT_manifest.log"
+    RECEIVED_FILENAMES = "RECPT_filenames.log"
+    RECEIVED_METADATA = "RECPT_metadata.log"
+
+    def path(self, package: Package) -> Path:
+        return package.folder / self.value
+
+
+DELIVERY = (Log.FILENAMES, Log.METADATA, Log.PACKAGE)
+RECEIPT = (Log.RECEIVED_PACKAGE, Log.RECEIVED_MANIFEST, Log.RECEIVED_FILENAMES, Log.RECEIVED_METADATA)
+
+
+def refuse_to_overwrite(paths: Iterable[Path]) -> None:
+    if there := [path for path in paths if os.path.lexists(path)]:
+        names = ", ".join(path.name for path in there)
+        raise StorageError(f"Will not overwrite {names} in {there[0].parent}.", "Give -C to allow that.")
+
+
+def write(storage: Storage, package: Package, profile: Profile, log: Log, outcome: Outcome) -> None:
+    faulty = {finding.path for finding in outcome.findings}
+    lines = [
+        f"{_HEADING} {VERSION}: {outcome.check} of {package.name}, profile {profile.name}, dpxpres {__version__}",
+        *(_VALID + path for path in outcome.files if path not in faulty),
+        *(f"SKIPPED {DATA}{path}" for path in package.data.junk),
+        *map(str, outcome.findings),
+        f"{datetime.now().astimezone().isoformat(timespec='seconds')} {outcome.tally}: {outcome.verdict}",
+    ]
+    storage.write(log.path(package), "".join(printable(line) + "\n" for line in lines), replace=True)
+
+
+def is_there(package: Package, name: str) -> bool:
+    """A supplier's link or pipe under a log's or the manifest's name is never opened."""
+    return (package.folder / name).is_file() and not (package.folder / name).is_symlink()
+
+
+def profile_named_in(package: Package, log: Log) -> str | None:
+    heading = text.read(log.path(package)).partition("\n")[0] if is_there(package, log.value) else ""
+    match = re.fullmatch(f"{_HEADING} .*, profile (.+), dpxpres .*", heading)
+    return match[1] if match else None
+
+
+def faults(package: Package, log: Log, command: str) -> list[Finding]:
+    """Whether `command` has run and passed."""
+    if not is_there(package, log.value):
+        return [Finding("MISSING", log.value, f"`dpxpres package {command}` must have been run")]
+    last = text.read(log.path(package)).rstrip().rpartition("\n")[2]
+    return [] if ALL_VALID in last else [Finding("NOT_VALID", log.value, f"it must end in {ALL_VALID}", last)]
+
+
+def out_of_date(package: Package, logs: Iterable[Log], command: str) -> list[Finding]:
+    """Files that came, were renamed or were written after a log had passed the package."""
+    stale: dict[str, Log] = {}
+    for log in logs:
+        if faults(package, log, command):
+            continue
+        written = log.path(package).stat().st_mtime_ns
+        # A file can claim a time in the future, but it was not written after its inode last changed.
+        newer = [entry.path for entry in package.files if min(entry.mtime_ns, entry.ctime_ns) > written]
+        stale |= dict.fromkeys((*_not_covered(package, log), *newer), log)
+    return [
+        Finding("OUT_OF_DATE", path, f"it is newer than {log.value}; run `dpxpres package {command}`")
+        for path, log in sorted(stale.items())
+    ]
+
+
+def _not_covered(package: Package, log: Log) -> list[str]:
+    """The files that a log of ours does not call valid. Other programs' logs give only their verdict."""
+    heading, *lines = text.read(log.path(package)).split("\n")
+    if not heading.startswith(_HEADING):
+        return []
+    valid = {line.removeprefix(_VALID) for line in lines if line.startswith(_VALID)}
+    return [path for path in package.paths if printable(path) not in valid]

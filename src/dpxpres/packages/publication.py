@@ -1,0 +1,113 @@
+"""Builds a package for readers from files in the repository."""
+
+import os
+import posixpath
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from dpxpres.errors import UsageError, printable, some_of
+from dpxpres.formats import manifests
+from dpxpres.packages import archives, catalogue, transfer
+from dpxpres.packages.folder import DATA, MANIFEST
+from dpxpres.packages.repository import Holding, holdings
+from dpxpres.packages.transfer import Original
+from dpxpres.sequence.inventory import Entry
+from dpxpres.storage import Storage, hashing
+from dpxpres.units import count_text, size_text
+
+_README = """\
+{name}
+
+This package holds {files}, {size} in all.
+
+  data/               the files
+  manifest-md5s.txt   the MD5 checksum of each file
+  metadata.json       each file's size, checksum, place in the repository and embedded metadata
+{documents}
+To check that the files are intact, run this in the folder that holds this text:
+
+  md5sum -c manifest-md5s.txt
+
+Files
+
+{contents}
+"""
+
+
+def build(
+    storage: Storage, repository: Path, chosen: Sequence[Entry], documents: Sequence[Path], target: Path
+) -> dict[str, str]:
+    """Make the folder `target`, or accept an identical one. Returns the MD5 of everything in it."""
+    items = _by_destination(list(holdings(repository, chosen)))
+    plan = {path: Original(repository / item.source.path, item.md5) for path, item in items.items()}
+    for document in documents:
+        if f"documents/{document.name}" in plan:
+            raise UsageError(f"Two documents are named {document.name}.", "Rename one of them.")
+        plan[f"documents/{document.name}"] = Original(document, hashing.md5_file(document))
+    written = {
+        MANIFEST: manifests.render({path: item.md5 for path, item in items.items()}),
+        "metadata.json": _metadata(target.name, items),
+        "README.txt": _readme(target.name, items, documents),
+    }
+    md5s = {path: str(original.md5) for path, original in plan.items()}
+    md5s |= {name: hashing.md5_of(content) for name, content in written.items()}
+    if os.path.lexists(target):
+        if found := transfer.differences(target, md5s):
+            raise transfer.occupied(target, found)
+        return md5s
+    with transfer.assembled(storage, plan, target) as copy:
+        for name, content in written.items():
+            storage.write(copy / name, content)
+        storage.move(copy, target)
+    return md5s
+
+
+def archive(storage: Storage, folder: Path, kind: str, md5s: Mapping[str, str]) -> Original:
+    if os.path.lexists(archives.path_for(folder, kind)):
+        return archives.adopt(storage, folder, kind, md5s)
+    return archives.wrap(storage, folder, kind, md5s, replace=False)
+
+
+def copy_to_drive(storage: Storage, wrapped: Original, drive: Path) -> Path:
+    """The MD5 goes last, so that its presence means the archive is whole."""
+    sidecar = archives.sidecar(wrapped.path)
+    for original in (wrapped, Original(sidecar, hashing.md5_file(sidecar))):
+        transfer.copy_file(storage, original, drive / original.path.name)
+    return drive / wrapped.path.name
+
+
+def _by_destination(items: Sequence[Holding]) -> dict[str, Holding]:
+    """A file keeps its path inside data/. Only where two would meet does each go below its package's name."""
+    wanted = Counter(item.inner.casefold() for item in items)
+    placed = {
+        DATA
+        + (item.inner if wanted[item.inner.casefold()] == 1 else posixpath.join(item.package, item.inner)): item
+        for item in items
+    }
+    if len(placed) < len(items):
+        lost = [item.source.path for item in items if item not in placed.values()]
+        raise UsageError(f"{some_of(lost)} would take the place of another file.", "Publish them separately.")
+    return dict(sorted(placed.items()))
+
+
+def _metadata(name: str, items: Mapping[str, Holding]) -> bytes:
+    files = [
+        catalogue.file_entry(path, item.source.size, item.md5)
+        | {"source": item.source.path}
+        | ({"tags": item.tags} if item.tags else {})
+        for path, item in items.items()
+    ]
+    return catalogue.render({"version": catalogue.VERSION, "package": name, "files": files})
+
+
+def _readme(name: str, items: Mapping[str, Holding], documents: Sequence[Path]) -> bytes:
+    return _README.format(
+        name=printable(name),
+        files=count_text(len(items), "file"),
+        size=size_text(sum(item.source.size for item in items.values())),
+        documents="".join(f"  documents/{printable(document.name)}\n" for document in documents),
+        contents="\n".join(
+            f"  {size_text(item.source.size):>8}  {printable(path)}" for path, item in items.items()
+        ),
+    ).encode()

@@ -1,0 +1,80 @@
+"""The list of files to publish, as a person or a catalogue writes it, and the repository files that it means."""
+
+import fnmatch
+import posixpath
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from dpxpres.errors import FormatError, some_of
+from dpxpres.formats import columns, manifests, text
+from dpxpres.sequence import inventory
+from dpxpres.sequence.inventory import Entry
+
+
+def select(list_file: Path, repository: Path) -> list[Entry]:
+    """The files, by path from the repository. Every line must find something."""
+    wanted = list(_lines(list_file))
+    if not wanted:
+        raise FormatError(f"{list_file} lists no files.", "Write one path, file name or pattern a line.")
+    # Hidden folders hold copies that are not finished.
+    files = {entry.path: entry for entry in inventory.take(repository).files if "/." not in "/" + entry.path}
+    finder = _Finder(repository, list(files))
+    chosen: dict[str, Entry] = {}
+    faults = []
+    for number, written in wanted:
+        try:
+            chosen |= {path: files[path] for path in finder.find(written)}
+        except LookupError as error:
+            faults.append(f"line {number}, {written}, {error}")
+    if faults:
+        raise FormatError(
+            f"{list_file} does not fit {repository}: {some_of(faults, separator='; ')}.",
+            "Correct the list. A path starts at the repository, as in PACKAGE/data/FILE.",
+        )
+    return sorted(chosen.values())
+
+
+def _lines(list_file: Path) -> Iterator[tuple[int, str]]:
+    numbered = enumerate(text.read(list_file).split("\n"), 1)
+    lines = [(n, line) for n, line in numbered if not columns.is_blank(line) and not line.startswith("```")]
+    for position, (_, heading) in enumerate(lines[:10]):
+        if table := columns.from_heading(heading, columns.PATH_HEADINGS):
+            yield from ((number, table.pick(line)[0]) for number, line in lines[position + 1 :])
+            return
+    for number, line in lines:
+        if not re.match(r"\s*#(\s|#|$)", line):  # A file's name may start with #, but hardly with "# ".
+            quoted = re.fullmatch(r'\s*"(.*)"[\s,;]*', line)
+            yield number, quoted[1].replace('""', '"') if quoted else line.rstrip(",;\t")
+
+
+class _Finder:
+    def __init__(self, repository: Path, paths: Sequence[str]) -> None:
+        self._paths = paths
+        self._starts = {f"{folder}/" for folder in (repository.absolute(), repository.resolve())}
+        self._whole = manifests.Matcher(paths)
+        self._by_name: dict[str, list[str]] = defaultdict(list)
+        for path in paths:
+            self._by_name[posixpath.basename(path)].append(path)
+        self._names = manifests.Matcher(self._by_name)
+
+    def find(self, written: str) -> list[str]:
+        """A path, the end of a path that only one file has, a folder or a pattern. Raises LookupError."""
+        for start in self._starts:
+            written = written.removeprefix(start)
+        if path := self._whole.find(written):
+            return [path]
+        wanted = manifests.tidy(written)
+        folder, name = posixpath.split(wanted)
+        namesakes = self._by_name.get(self._names.find(name) or "", [])
+        found = [path for path in namesakes if not folder or f"/{posixpath.dirname(path)}".endswith(f"/{folder}")]
+        if len(found) > 1:
+            raise LookupError(f"could be {some_of(found, 3, ' or ')}")
+        found = found or [path for path in self._paths if path.startswith(wanted.rstrip("/") + "/")]
+        if not found and any(sign in wanted for sign in "*?["):
+            names = fnmatch.filter(self._by_name, wanted)
+            found = fnmatch.filter(self._paths, wanted) + [path for name in names for path in self._by_name[name]]
+        if not found:
+            raise LookupError("is not there")
+        return found
