@@ -104,7 +104,7 @@ def test_rows_that_a_script_added_to_a_utf_16_file_are_not_overlooked(path):
 @pytest.mark.parametrize(("form", "encoding"), [("NFC", "cp1252"), ("NFC", "mac-roman"), ("NFD", "utf-8")])
 @pytest.mark.parametrize("film", ["Caf\xe9", "Cafe\u0301"])
 def test_a_film_s_rows_are_found_however_its_accents_were_saved(path, form, encoding, film):
-    content = f"{CLEAN}Café,Café_01of02,\nNew folder,Café_02of02,\nCafé_2_01of01,Café_2_01of02,\n"
+    content = f"{CLEAN}Café,Café_01of02,\nNew folder,CAFÉ_02of02,\nCafé_2_01of01,Café_2_01of02,\n"
     rows = splitting_document.read(save(path, unicodedata.normalize(form, content).encode(encoding)))
     assert splitting_document.for_film(rows, film) == [Row(film, f"{film}_01of02"), Row(None, f"{film}_02of02")]
 

@@ -38,15 +38,18 @@ def read(path: Path) -> list[Row]:
 
 
 def for_film(rows: Iterable[Row], film: str) -> list[Row]:
-    """The rows about one film, respelt as its folders spell it.
+    """The rows about one film, in any letter case, respelt as its folders spell it.
 
     Excel saves in a legacy code page and macOS decomposes accents, so `Café` may be written in several ways.
     """
 
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()
+
     def respelt(name: str) -> str | None:
         for reading in text.readings(name):
             for stem, suffix in ((reading, ""), _stem_and_suffix(reading)):
-                if unicodedata.normalize("NFC", stem) == unicodedata.normalize("NFC", film):
+                if folded(stem) == folded(film):
                     return film + suffix
         return None
 
