@@ -19,8 +19,9 @@ class Share:
             self._report()
 
     def reach(self, done: int) -> None:
+        """Never goes back: a repeated pass shows once it is past the last one."""
         with self._lock:
-            self._done = done
+            self._done = max(self._done, done)
             self._report()
 
     def finish(self) -> None:

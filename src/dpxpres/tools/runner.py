@@ -17,6 +17,8 @@ from dpxpres.storage import locks
 from dpxpres.units import duration_text
 
 _TICK_SECONDS = 0.1
+# A deadlocked program's progress thread still wakes every second, and uses far less of a core than this.
+_IDLE_CPU_SHARE = 0.001
 
 
 class StalledError(ToolError):
@@ -95,7 +97,8 @@ class _Watch:
         self._on_tick = on_tick
         self._name, self._pid, self._timeout, self._stall_seconds = name, pid, timeout, stall_seconds
         self._started = self._alive = self._sampled = time.monotonic()
-        self._activity: object = None
+        self._io: object = None
+        self._cpu = 0.0
 
     def heard(self) -> None:
         self._alive = time.monotonic()
@@ -109,8 +112,9 @@ class _Watch:
         if self._stall_seconds is None or now - self._sampled < min(self._stall_seconds / 4, 5):
             return
         self._sampled = now
-        if (activity := _activity(self._pid)) != self._activity:
-            self._activity, self._alive = activity, now
+        cpu, io = _activity(self._pid)
+        if io != self._io or abs(cpu - self._cpu) > self._stall_seconds * _IDLE_CPU_SHARE:
+            self._cpu, self._io, self._alive = cpu, io, now
         elif now - self._alive > self._stall_seconds:
             idle = duration_text(self._stall_seconds)
             raise StalledError(
@@ -118,17 +122,20 @@ class _Watch:
             )
 
 
-def _activity(pid: int) -> object:
+def _activity(pid: int) -> tuple[float, object]:
+    """The process tree's CPU seconds, and something that changes with its members and their I/O."""
     import psutil
 
+    cpu = 0.0
     counters: list[object] = []
     with suppress(psutil.Error):
         leader = psutil.Process(pid)
         for member in (leader, *leader.children(recursive=True)):
             with suppress(psutil.Error, AttributeError):
-                counters.append((member.pid, member.cpu_times()[:4]))
+                cpu += sum(member.cpu_times()[:4])
+                counters.append(member.pid)
                 counters.append(member.io_counters())
-    return counters
+    return cpu, counters
 
 
 def _attend(

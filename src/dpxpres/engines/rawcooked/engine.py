@@ -1,0 +1,196 @@
+"""Runs RAWcooked, and believes it only as far as its file agrees with our own reading of the source."""
+
+import os
+import shlex
+from collections.abc import Callable
+from dataclasses import replace
+
+from dpxpres.config.definition import cpu_count
+from dpxpres.engines import source_files
+from dpxpres.engines.background import meanwhile
+from dpxpres.engines.interface import Job, Packed, Source, require_same_files
+from dpxpres.engines.rawcooked import fitness
+from dpxpres.engines.share import Share
+from dpxpres.errors import (
+    DpxpresError,
+    FormatError,
+    SourceChangedError,
+    StorageError,
+    ToolError,
+    UnsupportedError,
+    VerificationError,
+    some_of,
+)
+from dpxpres.progress import unwatched
+from dpxpres.sequence import inventory, survey
+from dpxpres.storage import hashing
+from dpxpres.tools import ffmpeg, rawcooked
+from dpxpres.tools.rawcooked import Request
+from dpxpres.tools.rawcooked_output import Ending, Outcome, Transcript
+from dpxpres.tools.runner import StalledError
+
+_STEPS = 10_000
+_STALL_RETRIES = 2
+# It now and then deadlocks as it starts. A short job is cheap to repeat, so its first tries get less patience.
+_LEAST_PATIENCE_SECONDS = 5
+_PATIENCE_BYTES_PER_SECOND = 2_000_000
+
+_OTHER_ENGINE = "The `builtin` engine may carry it."
+_FAILURES: dict[Ending, tuple[type[DpxpresError], str, str]] = {
+    Ending.STORAGE_FAULT: (StorageError, "could not read or write a file for", "Check the disks and their space."),
+    Ending.TOO_BIG: (UnsupportedError, "has too much reversibility data for", _OTHER_ENGINE),
+    Ending.UNLICENSED: (
+        UnsupportedError,
+        "has no licence for",
+        "Get a key that covers it, or use `engine: auto`.",
+    ),
+    Ending.UNSUPPORTED: (UnsupportedError, "cannot encode", _OTHER_ENGINE),
+    Ending.NOT_REVERSIBLE: (VerificationError, "could not rebuild from its own output", _OTHER_ENGINE),
+    Ending.WEAKLY_CHECKED: (VerificationError, "did not compare its output with", "Upgrade RAWcooked."),
+    Ending.BAD_INPUT: (FormatError, "found a damaged file in", "Run `dpxpres assess` on it to learn which."),
+    Ending.NO_VERDICT: (ToolError, "gave no verdict on", "Run `dpxpres doctor`."),
+}
+
+
+class RawcookedEngine:
+    name = "rawcooked"
+    suffix = ".mkv"
+
+    def __init__(self, stall_seconds: float | None) -> None:
+        self._stall_seconds = stall_seconds
+
+    def obstacle(self, source: Source) -> str | None:
+        try:
+            _versions()
+        except ToolError as error:
+            return error.problem.rstrip(".")
+        return fitness.judge(source).obstacle
+
+    def pack(self, job: Job) -> Packed:
+        versions = _versions()
+        found = _require_fit(job)
+        request, frames = _request(job, found), max(len(scan.frames) for scan in found.scans)
+        progress = Share(job.advance, job.source.inventory.size, _STEPS)
+        before = set(os.listdir(job.output.parent))
+
+        def clear() -> None:
+            for name in set(os.listdir(job.output.parent)) - before:
+                job.storage.remove_tree(job.output.parent / name)
+
+        try:
+            # One reader keeps pace with RAWcooked's own hashing pass, so the two share the page cache.
+            with meanwhile(lambda advance: source_files.md5s(job.source, 1, advance), unwatched) as hashed:
+                outcome = self._encode(job, request, frames, progress, hashed.raise_if_failed, clear)
+                if outcome.ending is not Ending.CHECKED:
+                    _require_same_names(job.source)  # The likelier cause, and no fault of the folder's format.
+                    kind, failed, cure = _FAILURES[outcome.ending]
+                    if outcome.ending is Ending.NOT_REVERSIBLE and found.doubtful:
+                        kind = UnsupportedError
+                    raise kind(f"RAWcooked {failed} {job.source.folder}: {outcome.evidence}.", cure)
+                md5s = hashed.result()
+            md5 = _prove(job, outcome, md5s)
+        except BaseException:
+            clear()
+            raise
+        progress.finish()
+        return Packed(job.output.stat().st_size, md5, md5s, versions, outcome.warnings)
+
+    def _encode(
+        self,
+        job: Job,
+        request: Request,
+        frames: int,
+        progress: Share,
+        on_tick: Callable[[], None],
+        clear: Callable[[], None],
+    ) -> Outcome:
+        stalls = 0
+        while True:
+            job.log(shlex.join(["rawcooked", *rawcooked.arguments(request)]))
+            transcript = Transcript(job.log, lambda done: progress.reach(int(0.98 * done * _STEPS)), frames)
+            try:
+                outcome = rawcooked.encode(request, transcript, self._patience(job, stalls), on_tick)
+            except StalledError as error:
+                if stalls == _STALL_RETRIES:
+                    raise StalledError(error.problem, f"So it was {stalls + 1} times: check the mounts.") from None
+                stalls += 1
+                job.log(f"{error.problem} Trying again.")
+            else:
+                if outcome.ending is not Ending.TOO_BIG or request.version_2:
+                    return outcome
+                request = replace(request, version_2=True)
+                job.log("The reversibility data is too big for version 1. Trying again with version 2.")
+            clear()
+            _require_same_names(job.source)
+
+    def _patience(self, job: Job, stalls: int) -> float | None:
+        if self._stall_seconds is None or stalls == _STALL_RETRIES:
+            return self._stall_seconds
+        enough = _LEAST_PATIENCE_SECONDS + job.source.inventory.size / _PATIENCE_BYTES_PER_SECOND
+        return min(self._stall_seconds, enough)
+
+
+def _versions() -> dict[str, str]:
+    rawcooked.PROGRAM.require()
+    return {"rawcooked": rawcooked.PROGRAM.version(), "ffmpeg": ffmpeg.PROGRAM.version()}
+
+
+def _require_fit(job: Job) -> fitness.Fitness:
+    source = _require_same_names(job.source)
+    found = fitness.judge(source)
+    if obstacle := found.obstacle or fitness.path_obstacle(str(job.output.absolute()), source.accept_gaps):
+        raise UnsupportedError(f"RAWcooked cannot carry {source.folder}: {obstacle}.", _OTHER_ENGINE)
+    if not source.accept_gaps and (
+        gaps := survey.gaps(list(found.scans))
+    ):  # To RAWcooked a gap is only a warning.
+        raise FormatError(
+            f"{source.folder} has gaps. {survey.describe_gaps(gaps)}", "Add them, or accept the gaps."
+        )
+    return found
+
+
+def _request(job: Job, found: fitness.Fitness) -> Request:
+    source = job.source
+    threads = job.threads if job.threads < cpu_count() and rawcooked.may_set_threads() else None
+    return Request(
+        source.folder,
+        job.output.absolute(),
+        source.accept_gaps,
+        source.fps,
+        threads,
+        found.largest_sidecar,
+        found.needs_version_2,
+    )
+
+
+def _require_same_names(source: Source) -> Source:
+    """RAWcooked lists the folder itself, so it may hold no name that we have not judged. Returns it afresh."""
+    listed, now = source.inventory, inventory.take(source.folder)
+    files = {entry[:2] for entry in listed.files} ^ {entry[:2] for entry in now.files}
+    if changed := sorted({path for path, _ in files} | set(now.irregular) - set(listed.irregular)):
+        raise SourceChangedError(f"{source.folder} has changed since it was listed: {some_of(changed)}.")
+    return replace(source, inventory=replace(listed, junk=now.junk))
+
+
+def _prove(job: Job, outcome: Outcome, source_md5s: dict[str, str]) -> str:
+    """RAWcooked matched decoded frames to the file's hashes; match those to the source. Returns its MD5."""
+    from dpxpres.engines.builtin import MatroskaReader
+
+    if not job.output.is_file():
+        raise ToolError(f"RAWcooked reported success but wrote no {job.output}.", "Run `dpxpres doctor`.")
+    job.storage.sync(job.output)
+    md5 = hashing.md5_file(job.output, uncached=True)
+    if outcome.checked_md5 not in (None, md5):
+        raise VerificationError(f"{job.output} is not on the disk as RAWcooked checked it.", "Check that disk.")
+    contents = MatroskaReader().listing(job.output)
+    try:
+        require_same_files(job.output, contents, source_md5s)
+    except VerificationError:
+        inventory.require_unchanged(job.source.folder, job.source.inventory)
+        top = job.source.folder.name
+        if left_out := [path for path in source_md5s if f"{top}/{path}" not in contents.md5s]:
+            problem = f"RAWcooked left files of {job.source.folder} out: {some_of(left_out)}."
+            raise UnsupportedError(problem, _OTHER_ENGINE) from None
+        raise
+    job.log(f"Its list of files and MD5s equals the source's. The file's MD5 is {md5}.")
+    return md5

@@ -1,0 +1,90 @@
+"""RAWcooked: its command line, and what its output says happened."""
+
+import functools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from dpxpres.errors import ToolError
+from dpxpres.tools import runner
+from dpxpres.tools.program import Program
+from dpxpres.tools.rawcooked_output import Outcome, Transcript
+
+PROGRAM = Program(
+    "rawcooked",
+    install="Install it from https://mediaarea.net/RAWcooked.",
+    version_pattern=r"RAWcooked (\d+(?:\.\d+)+)",
+    minimum=(21, 9),
+)
+
+DEFAULT_SIDECAR_LIMIT = 1 << 20
+# It starts FFmpeg through a shell, with paths in double quotes; and FFmpeg takes `%` for a frame pattern.
+_UNSAFE = re.compile(r'[$`"\\%\x00-\x1f\x7f-\x9f]')
+_LICENCE_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Request:
+    folder: Path
+    output: Path  # Its temporary files go beside this.
+    accept_gaps: bool = False
+    fps: Fraction | None = None
+    threads: int | None = None
+    largest_sidecar: int = 0
+    version_2: bool = False
+
+
+def unsafe_character(path: str, accept_gaps: bool) -> str | None:
+    """The first character that RAWcooked must never be given. Across gaps it also puts paths in single quotes."""
+    if match := _UNSAFE.search(path):
+        return match[0]
+    return "'" if accept_gaps and "'" in path else None
+
+
+def arguments(request: Request) -> list[str]:
+    """`-s`, `-threads` and `-framerate` each need a paid licence, so each is given only where it matters."""
+    for path in (request.folder, request.output):
+        if not path.is_absolute() or unsafe_character(str(path), request.accept_gaps):
+            raise ToolError(f"RAWcooked cannot safely be given the path {path}.", "Use the `builtin` engine.")
+    words = ["-y", "--all", "--accept-gaps" if request.accept_gaps else "--no-accept-gaps"]
+    if request.largest_sidecar >= DEFAULT_SIDECAR_LIMIT:
+        words += ["-s", str(request.largest_sidecar + 1)]
+    if request.threads:
+        words += ["-threads", str(request.threads)]
+    if request.fps:
+        words += ["-framerate", str(request.fps)]
+    if request.version_2:
+        words += ["--output-version", "2"]
+    # Its manual puts the temporary reversibility file beside the source by default.
+    words += ["-r", str(request.output.with_name("reversibility"))]
+    return [*words, str(request.folder), "-o", str(request.output)]
+
+
+def encode(
+    request: Request, transcript: Transcript, stall_seconds: float | None, on_tick: Callable[[], None]
+) -> Outcome:
+    """Encode and check. The caller answers for the names inside the folder. Raises StalledError."""
+    try:
+        result = runner.run(
+            [PROGRAM.require(), *arguments(request)],
+            cwd=request.output.parent,
+            stall_seconds=stall_seconds,
+            on_output=transcript.hear,
+            on_tick=on_tick,
+            keeps_locks=True,
+        )
+    finally:
+        transcript.hear(b"\n")
+    return transcript.outcome(result.status)
+
+
+def may_set_threads() -> bool:
+    return _licenses_general_options(PROGRAM.require())
+
+
+@functools.cache
+def _licenses_general_options(path: str) -> bool:
+    result = runner.run([path, "--show-license"], timeout=_LICENCE_SECONDS)
+    return re.search(rb"^Yes\s+General options", result.stdout + result.stderr, re.MULTILINE) is not None
