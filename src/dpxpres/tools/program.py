@@ -34,7 +34,9 @@ class Program:
         """Its path. Raises ToolError when it is missing, silent or too old."""
         path = self._path()
         if self.minimum and not self.is_at_least(self.minimum):
-            wanted = ".".join(map(str, self.minimum))
+            # Written as the program writes its own: 21.09, not 21.9.
+            widths = [1, *map(len, re.findall(r"\d+", self.version())[1:]), *(1 for _ in self.minimum)]
+            wanted = ".".join(f"{number:0{width}}" for number, width in zip(self.minimum, widths, strict=False))
             raise ToolError(f"{path} is version {self.version()}, and {wanted} or later is needed.", self.install)
         return path
 

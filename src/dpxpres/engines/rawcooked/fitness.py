@@ -10,6 +10,7 @@ from dpxpres.errors import FormatError, printable, some_of
 from dpxpres.formats import dpx
 from dpxpres.sequence import scans
 from dpxpres.sequence.inventory import Entry
+from dpxpres.sequence.scans import Scan
 from dpxpres.tools import rawcooked
 from dpxpres.units import size_text
 
@@ -30,7 +31,7 @@ _NUMBERED = re.compile(r"(\d*)(\D*)\Z", re.ASCII)
 @dataclass(frozen=True)
 class Fitness:
     obstacle: str | None
-    scans: tuple[scans.Scan, ...] = ()
+    scans: tuple[Scan, ...] = ()
     largest_sidecar: int = 0
     needs_version_2: bool = False
     doubtful: bool = False  # A flavour that some versions of FFmpeg misread, which shows only in the check.
@@ -90,7 +91,7 @@ def _is_skipped(path: str) -> bool:
     return path.rpartition("/")[2].startswith(".") or path.endswith(".rawcooked_reversibility_data")
 
 
-def _scan_obstacle(source: Source, scan: scans.Scan, header: dpx.Header) -> str | None:
+def _scan_obstacle(source: Source, scan: Scan, header: dpx.Header) -> str | None:
     first = scan.frames[0].path
     if stray := next((entry.path for entry in scan.frames if not entry.size), None):
         return f"{printable(stray)} is empty"
@@ -103,7 +104,7 @@ def _scan_obstacle(source: Source, scan: scans.Scan, header: dpx.Header) -> str 
     return None
 
 
-def _off_pattern(scan: scans.Scan) -> Iterator[str]:
+def _off_pattern(scan: Scan) -> Iterator[str]:
     """Frames whose padding or extension differs from the first one's."""
     first = scan.frames[0].path
     match = _NUMBERED.search(first, first.rfind("/") + 1)
