@@ -1,48 +1,103 @@
 """Progress bars on a terminal: amount, rate and time left."""
 
+import io
+import os
+import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, TextIO, cast
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, ProgressColumn, Task, TextColumn, TimeRemainingColumn
+from rich.console import Console, RenderableType
+from rich.progress import Progress, Task
+from rich.progress_bar import ProgressBar
+from rich.table import Table
 from rich.text import Text
 
 from dpxpres.errors import printable
 from dpxpres.progress import Advance, Unit
-from dpxpres.units import size_text
+from dpxpres.units import duration_text, size_text
+
+_Send = Callable[[TextIO | None, str], None]
+
+_FIGURES_WIDTH = 45  # "999.9 GB of 999.9 GB, 999.9 MB/s, 119 min left", so that the bar does not jump about.
+_SHORTEST_BAR, _LONGEST_BAR = 6, 40
 
 
-class _Amount(ProgressColumn):
-    def render(self, task: Task) -> Text:
-        total, speed = task.total or 0, task.speed or 0
-        if task.fields["unit"] == "bytes":
-            return Text(f"{size_text(task.completed)} of {size_text(total)}, {size_text(speed)}/s")
-        return Text(f"{task.completed:,.0f} of {total:,.0f} files, {speed:,.0f}/s")
+class _Screen(io.TextIOBase):
+    """Standard error, for rich. Losing the terminal must not fail the work that a bar only watches."""
+
+    def __init__(self, send: _Send) -> None:
+        self._send = send
+        self.encoding = sys.stderr.encoding
+
+    encoding = "utf-8"
+
+    def write(self, text: str, /) -> int:
+        with suppress(OSError):
+            self._send(sys.stderr, text)
+        return len(text)
+
+
+class _Console(Console):
+    def show_cursor(self, show: bool = True) -> bool:
+        return False  # Hidden, it would stay so in the shell after Ctrl-Z or a kill.
+
+
+class _Progress(Progress):
+    def get_renderables(self) -> Iterable[RenderableType]:
+        """One line a task. On a narrow terminal the bar gives way first, then the label; never the figures."""
+        tasks, width = self.tasks, self.console.width
+        figures = [_figures(task) for task in tasks]
+        label = max((Text(task.description).cell_len for task in tasks), default=0)
+        bar = min(width - label - max([_FIGURES_WIDTH, *map(len, figures)]) - 2, _LONGEST_BAR)
+        table = Table.grid(padding=(0, 1))
+        for task, text in zip(tasks, figures, strict=True):
+            name = Text(task.description, no_wrap=True)
+            if bar >= _SHORTEST_BAR:
+                table.add_row(name, ProgressBar(task.total, task.completed, bar), Text(text, no_wrap=True))
+            else:
+                name.truncate(max(width - max(map(len, figures)) - 1, 1), overflow="ellipsis")
+                table.add_row(name, Text(text, no_wrap=True))
+        yield table
+
+
+def _figures(task: Task) -> str:
+    done, total, speed = task.completed, task.total or 0, task.speed
+    if task.fields["unit"] == "bytes":
+        amount, rate = f"{size_text(done)} of {size_text(total)}", size_text(speed or 0)
+    else:
+        amount, rate = f"{done:,.0f} of {total:,.0f} files", f"{speed or 0:,.0f}"
+    if not speed or speed < 0:
+        return amount
+    return f"{amount}, {rate}/s, {duration_text((total - done) / speed)} left"
 
 
 class Bars:
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._progress = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            _Amount(),
-            TimeRemainingColumn(),
-            console=Console(stderr=True, soft_wrap=True),
-            transient=True,
-            redirect_stdout=False,
+    def __init__(self, send: _Send) -> None:
+        self._lock = threading.RLock()
+        console = _Console(file=cast(IO[str], _Screen(send)), force_terminal=True, force_interactive=True)
+        self._progress = _Progress(
+            console=console, transient=True, redirect_stdout=False, redirect_stderr=False, refresh_per_second=5
         )
+
+    def print_above(self, stream: TextIO, text: str) -> bool:
+        """False where no bar is showing on that terminal, so that nothing was printed."""
+        with self._lock:
+            if not self._progress.tasks or not os.path.sameopenfile(stream.fileno(), sys.stderr.fileno()):
+                return False
+            self._progress.console.print(Text.from_ansi(text.removesuffix("\n")), soft_wrap=True)
+            return True
 
     @contextmanager
     def show(self, label: str, total: int, unit: Unit) -> Iterator[Advance]:
         with self._lock:
-            self._progress.start()
             task = self._progress.add_task(printable(label), total=total, unit=unit)
+            self._progress.start()
         try:
             yield lambda amount: self._progress.advance(task, amount)
         finally:
             with self._lock:
-                self._progress.remove_task(task)
-                if not self._progress.tasks:
+                if len(self._progress.tasks) == 1:
                     self._progress.stop()
+                self._progress.remove_task(task)

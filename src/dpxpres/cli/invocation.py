@@ -1,15 +1,16 @@
 """What every command shares: the global options, and how it speaks."""
 
 import logging
-import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import click
 
+from dpxpres.cli import terminal
 from dpxpres.errors import printable
 
 if TYPE_CHECKING:
@@ -31,10 +32,14 @@ class Invocation:
 
         return config.load(self.root, self.config, options)
 
-    def say(self, line: str = "") -> None:
-        """Print one line of a command's result, unless -q. Names in it stay text."""
+    def say(self, line: str = "", *, tone: terminal.Tone = "plain", hang: int | None = None) -> None:
+        """Print one line of a command's result, unless -q. Names in it stay text.
+
+        Only a terminal shows the `tone`, and has the line wrapped with further lines starting at column `hang`.
+        """
         if not self.quiet:
-            click.echo(printable(line))
+            fitted = terminal.fitted(sys.stdout, printable(line), hang)
+            write_out(terminal.styled(sys.stdout, fitted, tone) + "\n")
 
 
 pass_invocation = click.make_pass_decorator(Invocation)
@@ -50,33 +55,30 @@ def scheduler_option(command: _Command) -> _Command:
     return click.option("--scheduler", metavar="ADDRESS", help=meaning)(command)
 
 
+def write_out(text: str) -> None:
+    """Print a result that is data, such as JSON, as it is and whatever -q says."""
+    terminal.write(sys.stdout, text)
+
+
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         label = {logging.ERROR: "error: ", logging.WARNING: "warning: "}.get(record.levelno, "")
-        colour = "red" if record.levelno >= logging.ERROR else "yellow"
-        styled = click.style(label, fg=colour) if label and uses_colour() else label
-        try:
-            print(styled + printable(record.getMessage()), file=sys.stderr, flush=True)
-        except OSError:
-            self.setLevel(logging.CRITICAL)  # A closed pipe must not stop the work.
-
-
-def uses_colour() -> bool:
-    return sys.stderr.isatty() and not os.environ.get("NO_COLOR")
+        label = terminal.styled(sys.stderr, label, "bad" if record.levelno >= logging.ERROR else "warning")
+        with suppress(OSError):  # A full disk under a redirected log must not stop the work.
+            terminal.write(sys.stderr, f"{label}{printable(record.getMessage())}\n")
 
 
 def start_speaking(verbose: bool, quiet: bool) -> None:
     """Errors and warnings always reach standard error; news only on a terminal or with -v, since cron mails it."""
     handler = _ToStandardError()
-    on_terminal = sys.stderr.isatty()
+    on_terminal = terminal.is_terminal(sys.stderr)
     handler.setLevel(
         logging.ERROR if quiet else logging.DEBUG if verbose else logging.INFO if on_terminal else logging.WARNING
     )
     logger = logging.getLogger("dpxpres")
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.DEBUG)
-    if on_terminal and not quiet:
+    if terminal.can_draw(sys.stderr) and not quiet:
         from dpxpres import progress
-        from dpxpres.cli.bars import Bars
 
-        progress.show_on(Bars().show)
+        progress.show_on(terminal.bar)

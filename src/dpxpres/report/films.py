@@ -1,0 +1,46 @@
+"""The films that wait for parts, and which parts."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from dpxpres.layout import Layout, Place
+from dpxpres.report.state import Film, Folder, Standing
+from dpxpres.sequence.names import Part, fault
+
+_WAITING = (Place.WAIT_FFV1, Place.WAIT_TAR)
+_QUEUES = (Place.COOK, Place.WRAP)
+
+
+def waiting(layout: Layout, folders: Sequence[Folder]) -> list[Film]:
+    """As `split` counts them: a part in dpx_completed belongs to an earlier delivery, so it is missing."""
+    by_film: dict[str, list[Folder]] = defaultdict(list)
+    for folder in folders:
+        if folder.place not in (Place.COMPLETED, Place.TO_DELETE) and not fault(folder.name):
+            by_film[Part.of(folder.name).film].append(folder)
+    found = (_film(layout, name, parts) for name, parts in sorted(by_film.items()))
+    return [film for film in found if film]
+
+
+def _film(layout: Layout, name: str, folders: list[Folder]) -> Film | None:
+    here = [folder for folder in folders if folder.place in _WAITING and folder.standing is not Standing.HELD]
+    if not here:
+        return None
+    whole = max(Part.of(folder.name).whole for folder in here)
+    present = _numbered_as_now(layout, {Part.of(folder.name) for folder in folders}, whole)
+    missing = [part.name for number in range(1, whole + 1) if (part := Part(name, number, whole)) not in present]
+    not_ready = [folder.name for folder in folders if folder not in here and folder.place not in _QUEUES]
+    if not (missing or not_ready):
+        return None
+    names, since = tuple(folder.name for folder in here), min(folder.since for folder in here)
+    return Film(name, whole, names, tuple(not_ready), tuple(missing), since)
+
+
+def _numbered_as_now(layout: Layout, parts: set[Part], whole: int) -> set[Part]:
+    """A part that arrives after its film was split keeps its old number until the next `split`."""
+    if all(part.whole == whole for part in parts):
+        return parts
+    from dpxpres.formats import splitting_document
+    from dpxpres.stages.split import renumbering
+
+    rows = splitting_document.read(layout.splitting_document)
+    return {renumbering.current(part, rows, [whole]) for part in parts}

@@ -1,0 +1,138 @@
+"""Reads a tree while stages may be changing it. Whatever cannot be read becomes a concern, never an error."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from functools import cached_property
+
+from dpxpres.errors import DpxpresError, explain
+from dpxpres.layout import Layout, Place, Stage
+from dpxpres.report import concerns, films, standing
+from dpxpres.report.state import Concern, Folder, Progress, StageState, Standing, TreeState, Trouble
+from dpxpres.sequence import journal
+from dpxpres.sequence.holds import Holds
+from dpxpres.sequence.names import Part, part_order
+from dpxpres.sequence.record import Record, now
+from dpxpres.sequence.records import Records
+from dpxpres.stages import heartbeat, running
+from dpxpres.storage import DryRun, locks
+from dpxpres.storage.disk import listing
+
+# Records and holds are read through this, so that not even a mistake here could write.
+READ_ONLY = DryRun(lambda _action: None)
+
+
+def gather(layout: Layout) -> TreeState:
+    return _Look(layout).at_tree()
+
+
+class _Look:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._records, self._holds = Records(layout, READ_ONLY), Holds(layout, READ_ONLY)
+        self._unreadable: list[Concern] = []
+
+    def at_tree(self) -> TreeState:
+        layout, stages = self._layout, self._stages
+        found = [(place, name) for place in Place for name in self._names(place)]
+        furthest = {name: place for place, name in found}
+        folders = [f for place, name in found if (f := self._folder(place, name, furthest[name] is place))]
+        finished, events, waiting = [], [], []
+        with self._tolerating():
+            finished = self._records.finished()
+        with self._tolerating():
+            events = listing(layout.hook_queue, ".json")
+        with self._tolerating():
+            waiting = films.waiting(layout, folders)
+        at = now()
+        raised = concerns.find(layout, at, folders, stages, self._splits, len(events))
+        every = (*dict.fromkeys(self._unreadable), *raised)
+        return TreeState(layout.root, at, tuple(folders), tuple(waiting), stages, every, len(events), (*finished,))
+
+    @contextmanager
+    def _tolerating(self, *names: str, cure: str = "") -> Iterator[None]:
+        try:
+            yield
+        except (DpxpresError, OSError) as error:
+            explained = explain(error)
+            self._unreadable.append(Concern(Trouble.UNREADABLE, explained.problem, explained.cure or cure, names))
+
+    def _names(self, place: Place) -> list[str]:
+        with self._tolerating():
+            return sorted(self._layout.names(place), key=part_order)
+        return []
+
+    @cached_property
+    def _stages(self) -> tuple[StageState, ...]:
+        states = []
+        for stage in Stage:
+            held, last = False, None
+            with self._tolerating():
+                last = running.last_run(self._layout, stage)
+                held = locks.is_held(self._layout.stage_lock(stage))
+            states.append(StageState(stage, held, last))
+        return tuple(states)
+
+    @cached_property
+    def _splits(self) -> list[str]:
+        with self._tolerating():
+            return journal.unfinished(self._layout)
+        return []
+
+    @cached_property
+    def _is_kept(self) -> Callable[[str], bool]:
+        if os.path.lexists(self._layout.part_whole_search):
+            from dpxpres.formats import part_whole_search
+
+            with self._tolerating():
+                return part_whole_search.read(self._layout.part_whole_search).covers
+        return lambda _name: False
+
+    def _folder(self, place: Place, name: str, owns_record: bool) -> Folder | None:
+        """None where it has left since it was listed. Of two folders of one name, the further owns the record."""
+        hold, record, busy, progress, legible = None, None, False, None, False
+        with self._tolerating(name):
+            hold = self._holds.get(place, name)
+        known = len(self._unreadable)
+        with self._tolerating(
+            name, cure="Restore that file from a backup, or let the next run hold the sequence."
+        ):
+            if owns_record:
+                record, busy = self._record_and_lock(name)
+                progress = self._progress(record) if record and busy else None
+            legible = True
+        if hold:  # Its hold says what to do.
+            del self._unreadable[known:]
+        try:
+            arrived = datetime.fromtimestamp(os.lstat(self._layout.sequence(place, name)).st_ctime).astimezone()
+        except FileNotFoundError:
+            return None
+        except OSError:
+            arrived = now()
+        if not (legible or hold):
+            return Folder(name, place, Standing.STRANDED, standing.UNREADABLE_RECORD, arrived)
+        splitting = Part.of(name).film in self._splits
+        kept = place in standing.DONE and self._is_kept(name)
+        return standing.judge(standing.Seen(name, place, arrived, record, hold, busy, progress, splitting, kept))
+
+    def _record_and_lock(self, name: str) -> tuple[Record | None, bool]:
+        record = self._records.load(name)
+        if not (record and record.attempt) and not any(stage.running for stage in self._stages):
+            return record, False
+        if locks.is_held(self._layout.sequence_lock(name)):
+            return record, True
+        if not (record and record.attempt):
+            return record, False
+        # An attempt that ended well between those two looks is not a dead one.
+        again = self._records.load(name)
+        return again, bool(again and again.attempt and again.attempt != record.attempt)
+
+    def _progress(self, record: Record) -> Progress | None:
+        if record.attempt is None or record.output:
+            return None
+        host, started = record.attempt.host, record.attempt.started
+        beat = heartbeat.read(self._layout, record.name)
+        if beat and beat.at >= started:
+            return Progress(host, started, beat.at, beat.done, beat.total)
+        return Progress(host, started, started, 0, record.assessment.size if record.assessment else 0)

@@ -1,0 +1,72 @@
+"""Wording that the terminal and the page share."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from dpxpres.errors import some_of
+from dpxpres.report.state import Film, Folder, Progress, Savings, StageState
+from dpxpres.sequence.names import Part
+from dpxpres.sequence.record import Output
+from dpxpres.units import count_text, duration_text, size_text
+
+
+def age(since: datetime, at: datetime) -> str:
+    return duration_text((at - since).total_seconds())
+
+
+def moment(time: datetime) -> str:
+    return f"{time.astimezone():%Y-%m-%d %H:%M}"
+
+
+def amount(folders: Sequence[Folder]) -> str:
+    sizes = [folder.size for folder in folders if folder.size is not None]
+    count = count_text(len(folders), "sequence")
+    if not sizes:
+        return f"{count}, size not known yet"
+    unknown = len(folders) - len(sizes)
+    return f"{count}, {size_text(sum(sizes))}{f' and {unknown:,} of a size not known yet' if unknown else ''}"
+
+
+def progress(running: Progress) -> str:
+    if running.rate is None or running.seconds_left is None:
+        return f"starting on {running.host}"
+    return (
+        f"{int(running.share * 100)}% of {size_text(running.total)}, {size_text(running.rate)}/s, "
+        f"{duration_text(running.seconds_left)} left, on {running.host}"
+    )
+
+
+def awaited(film: Film) -> str:
+    missing = [Part.of(name).suffix for name in film.missing]
+    waits = [f"missing {some_of(missing)}"] if missing else []
+    waits += [f"not ready: {some_of(film.not_ready)}"] if film.not_ready else []
+    return "; ".join(waits)
+
+
+def last_run(state: StageState, at: datetime) -> str:
+    if state.last is None:
+        return "running now" if state.running else "has never run"
+    problems = count_text(len(state.last.problems), "problem") if state.last.problems else "no problems"
+    ended = f"ended {age(state.last.finished, at)} ago after {age(state.last.started, state.last.finished)}"
+    return f"{'running now; the run before ' if state.running else ''}{ended}, {problems}"
+
+
+def share_saved(source_size: int, output_size: int) -> str:
+    """A TAR is a little larger than its source, which is no saving rather than a negative one."""
+    return f"{max(1 - output_size / source_size, 0) if source_size else 0:.0%}"
+
+
+def saved(savings: Savings) -> str:
+    if not savings.handed_over:
+        return "Nothing has been handed over yet."
+    share = share_saved(savings.source_size, savings.output_size)
+    return (
+        f"{size_text(max(savings.saved, 0))} ({share}): {size_text(savings.source_size)} of scans became "
+        f"{size_text(savings.output_size)} in {count_text(savings.handed_over, 'file')}. "
+        f"Ingested, with the frames deleted: {savings.finished:,}."
+    )
+
+
+def speed(source_size: int, output: Output) -> str:
+    seconds = (output.finished - output.started).total_seconds()
+    return f"{size_text(source_size / seconds)}/s" if seconds > 0 else ""

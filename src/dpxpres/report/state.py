@@ -1,0 +1,166 @@
+"""What is known about a tree at one moment."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import Enum
+from pathlib import Path
+
+from dpxpres.layout import Place, Stage
+from dpxpres.sequence.holds import Hold
+from dpxpres.sequence.record import Record
+from dpxpres.sequence.records import Finished
+from dpxpres.stages.running import LastRun
+
+
+class Standing(Enum):
+    """Where a sequence stands, more finely than its place shows. The values are part of the JSON."""
+
+    HELD = "held"
+    UNASSESSED = "unassessed"
+    ASSESSED = "assessed"
+    SPLITTING = "splitting"
+    WAITING_FOR_PARTS = "waiting_for_parts"
+    QUEUED = "queued"
+    BUSY = "busy"
+    PACKING = "packing"
+    INTERRUPTED = "interrupted"
+    PACKED = "packed"
+    AWAITING_INGEST = "awaiting_ingest"
+    KEPT = "kept"
+    DELETING = "deleting"
+    STRANDED = "stranded"  # Not held, yet no stage will ever move it on.
+
+
+class Trouble(Enum):
+    """What needs a person, holds aside. The values are part of the JSON."""
+
+    UNREADABLE = "unreadable"
+    STRANDED = "stranded"
+    INTERRUPTED = "interrupted"
+    SILENT = "silent"
+    UNFINISHED_SPLIT = "unfinished_split"
+    UNCONFIRMED = "unconfirmed"
+    KEPT = "kept"
+    HOOK_EVENTS = "hook_events"
+    STAGE_PROBLEMS = "stage_problems"
+    STAGE_OVERDUE = "stage_overdue"
+
+
+@dataclass(frozen=True)
+class Concern:
+    kind: Trouble
+    problem: str
+    cure: str
+    names: tuple[str, ...] = ()
+    command: str | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    host: str
+    started: datetime
+    heard: datetime  # When `done` was true.
+    done: int
+    total: int
+
+    @property
+    def share(self) -> float:
+        return min(max(self.done / self.total, 0), 1) if self.total else 0
+
+    @property
+    def rate(self) -> float | None:
+        seconds = (self.heard - self.started).total_seconds()
+        return self.done / seconds if seconds > 0 and self.done > 0 else None
+
+    @property
+    def seconds_left(self) -> float | None:
+        return max(self.total - self.done, 0) / self.rate if self.rate else None
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A sequence that is in the tree."""
+
+    name: str
+    place: Place
+    standing: Standing
+    detail: str  # Its standing, as a phrase.
+    since: datetime
+    record: Record | None = None  # None also where the record of that name describes another folder.
+    hold: Hold | None = None
+    progress: Progress | None = None
+    next_stage: Stage | None = None
+
+    @property
+    def size(self) -> int | None:
+        """From its assessment: adding up the files could take minutes."""
+        return self.record.assessment.size if self.record and self.record.assessment else None
+
+
+@dataclass(frozen=True)
+class Film:
+    """One that waits for some of its parts."""
+
+    name: str
+    parts: int
+    waiting: tuple[str, ...]
+    not_ready: tuple[str, ...]  # In the tree, but held or not assessed yet.
+    missing: tuple[str, ...]
+    since: datetime
+
+
+@dataclass(frozen=True)
+class StageState:
+    stage: Stage
+    running: bool
+    last: LastRun | None
+
+
+@dataclass(frozen=True)
+class Savings:
+    """Over every file that has been handed over, whether or not its frames are deleted yet."""
+
+    handed_over: int
+    finished: int
+    source_size: int
+    output_size: int
+
+    @property
+    def saved(self) -> int:
+        return self.source_size - self.output_size
+
+
+@dataclass(frozen=True)
+class TreeState:
+    root: Path
+    at: datetime
+    folders: tuple[Folder, ...]  # By place, then in the order in which the stages take them.
+    films: tuple[Film, ...]
+    stages: tuple[StageState, ...]
+    concerns: tuple[Concern, ...]
+    hook_events: int
+    finished: tuple[Finished, ...]
+
+    def standing(self, *standings: Standing) -> list[Folder]:
+        return [folder for folder in self.folders if folder.standing in standings]
+
+    @property
+    def places(self) -> dict[Place, list[Folder]]:
+        """Those that hold anything."""
+        found: dict[Place, list[Folder]] = {}
+        for folder in self.folders:
+            found.setdefault(folder.place, []).append(folder)
+        return found
+
+    @property
+    def handed_over(self) -> list[Record]:
+        """Those whose frames are still in the tree."""
+        records = (f.record for f in self.folders if f.place in (Place.COMPLETED, Place.TO_DELETE) and f.record)
+        return [record for record in records if record.assessment and record.output and record.hand_over]
+
+    @property
+    def savings(self) -> Savings:
+        sizes = [(one.source_size, one.output_size) for one in self.finished if one.output_size]
+        finished = len(sizes)
+        sizes += [(r.assessment.size, r.output.size) for r in self.handed_over if r.assessment and r.output]
+        return Savings(len(sizes), finished, sum(size for size, _ in sizes), sum(size for _, size in sizes))

@@ -1,0 +1,152 @@
+"""A tree's state and a sequence's history, as lines for a terminal."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from dpxpres.errors import printable
+from dpxpres.report import phrases
+from dpxpres.report.history import History, Life
+from dpxpres.report.state import Concern, Film, Folder, Standing, TreeState
+from dpxpres.sequence.record import Record
+from dpxpres.units import count_text, size_text
+
+MOST_AT_A_PLACE = 15
+_WIDEST_NAME = 40
+
+
+class Line(NamedTuple):
+    text: str = ""
+    tone: Literal["plain", "heading", "good", "warning", "bad", "command"] = "plain"
+    hang: int | None = None  # Where its further lines start, if it may be wrapped to fit a terminal.
+
+
+def of_tree(state: TreeState, every: bool = False) -> Iterator[Line]:
+    yield Line(f"{state.root} at {phrases.moment(state.at)}", "heading")
+    if held := state.standing(Standing.HELD):
+        yield from _heading(f"Held: {len(held):,}")
+        for folder in held:
+            yield from _hold(state, folder)
+    yield from _concerns(state.concerns)
+    if not (held or state.concerns):
+        yield Line("Nothing needs attention.", "good")
+    if packing := state.standing(Standing.PACKING):
+        yield from _heading("Running now")
+        for folder in packing:
+            assert folder.progress is not None
+            yield Line(f"  {folder.name}  {phrases.progress(folder.progress)}", hang=4)
+    yield from _films(state.films, state.at)
+    yield from _places(state, every)
+    yield from _heading("Stages")
+    for stage in state.stages:
+        yield Line(f"  {stage.stage.value:<12}  {phrases.last_run(stage, state.at)}", hang=16)
+    yield from _heading("Space saved")
+    yield Line(f"  {phrases.saved(state.savings)}", hang=2)
+
+
+def of_history(state: TreeState, history: History) -> Iterator[Line]:
+    for index, life in enumerate(history.lives):
+        if index:
+            yield Line()
+        yield from _life(state, life)
+    yield from _films(history.films, state.at)
+    yield from _concerns(history.concerns)
+
+
+def _heading(text: str) -> Iterator[Line]:
+    yield Line()
+    yield Line(text, "heading")
+
+
+def _hold(state: TreeState, folder: Folder) -> Iterator[Line]:
+    hold = folder.hold
+    assert hold is not None
+    where = f"in {folder.place.label} for {phrases.age(hold.at, state.at)}"
+    yield Line(f"  {folder.name}  {where} ({hold.reason.value})", "bad", 4)
+    yield Line(f"    {hold.problem}", hang=4)
+    yield from _cure(hold.cure, hold.command(state.root))
+
+
+def _cure(cure: str, command: str | None) -> Iterator[Line]:
+    if cure:
+        yield Line(f"    {cure}", hang=4)
+    if command:
+        yield Line(f"    {command}", "command")
+
+
+def _concerns(concerns: Sequence[Concern]) -> Iterator[Line]:
+    if concerns:
+        yield from _heading("Needs attention")
+    for concern in concerns:
+        yield Line(f"  {concern.problem}", "warning", 2)
+        yield from _cure(concern.cure, concern.command)
+
+
+def _films(films: Sequence[Film], at: datetime) -> Iterator[Line]:
+    if films:
+        yield from _heading("Films waiting for parts")
+    for film in films:
+        yield Line(f"  {film.name}  for {phrases.age(film.since, at)}, {phrases.awaited(film)}", hang=4)
+
+
+def _places(state: TreeState, every: bool) -> Iterator[Line]:
+    if not state.folders:
+        yield from _heading("No sequences are in the tree.")
+    width = min(max((len(printable(folder.name)) for folder in state.folders), default=0), _WIDEST_NAME)
+    for place, folders in state.places.items():
+        yield from _heading(f"{place.label}: {phrases.amount(folders)}")
+        shown = folders if every else folders[:MOST_AT_A_PLACE]
+        for folder in shown:
+            size = "?" if folder.size is None else size_text(folder.size)
+            start = f"  {printable(folder.name):<{width}}  {size:>8}  {phrases.age(folder.since, state.at):>7}  "
+            yield Line(start + folder.detail, hang=width + 23)
+        if len(shown) < len(folders):
+            yield Line(f"  and {len(folders) - len(shown):,} more, which `status --all` lists")
+
+
+def _life(state: TreeState, life: Life) -> Iterator[Line]:
+    folder, record = life.folder, life.record
+    yield Line(life.name, "heading")
+    if folder:
+        yield _fact("Now", f"in {folder.place.label}: {folder.detail} ({phrases.age(folder.since, state.at)})")
+        yield _fact("Folder", str(state.root / folder.place.value / folder.name), wraps=False)
+        if folder.progress:
+            yield _fact("Progress", phrases.progress(folder.progress))
+        if folder.size is None:
+            yield _fact("Size", "not known yet")
+    elif record and record.deletion:
+        yield _fact("Now", f"finished: ingested on {phrases.moment(record.deletion.ingested)}, frames deleted")
+    else:
+        yield _fact("Now", "gone: its folder was taken away, or started again under a new record")
+    if folder and folder.hold:
+        yield _fact("Held", folder.hold.problem)._replace(tone="bad")
+        yield _fact("Cure", folder.hold.cure)
+        if command := folder.hold.command(state.root):
+            yield _fact("", command, wraps=False)._replace(tone="command")
+    if record:
+        yield from _record(record)
+    if life.files:
+        yield _fact("Assessment", str(life.files), wraps=False)
+    if record and record.history:
+        yield Line("  History")
+        width = max(len(event.kind) for event in record.history)
+        for event in record.history:
+            yield Line(f"    {phrases.moment(event.at)}  {event.kind:<{width}}  {event.text}", hang=width + 24)
+
+
+def _record(record: Record) -> Iterator[Line]:
+    if record.former_names:
+        yield _fact("Formerly", ", ".join(record.former_names))
+    if assessed := record.assessment:
+        yield _fact("Size", f"{size_text(assessed.size)} in {count_text(assessed.files, 'file')}")
+        for scan in assessed.scans:
+            where = f" in {scan.folder}" if scan.folder else ""
+            yield _fact("Scan", f"{count_text(scan.frames, 'frame')}{where}, {scan.format}")
+        yield _fact("Route", assessed.route.name + (f": {assessed.reason}" if assessed.reason else ""))
+    if output := record.output:
+        yield _fact("Output", f"{output.file_name}, {size_text(output.size)}, by the {output.engine} engine")
+        yield _fact("MD5", output.md5)
+
+
+def _fact(label: str, value: str, wraps: bool = True) -> Line:
+    return Line(f"  {label:<10}  {value}", hang=14 if wraps else None)
