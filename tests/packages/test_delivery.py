@@ -4,16 +4,18 @@ import subprocess
 import time
 
 import pytest
-from support.command import contents, dpxpres
+from support.command import contents
 from support.packages import (
     JPEG,
     REEL,
     TIFF,
     codes,
     delivered_film,
+    dpxpres,
     film,
     flip_a_byte,
     image,
+    let_the_clock_tick,
     manuscript,
     on_film,
     put,
@@ -71,6 +73,7 @@ def test_the_steps_one_by_one_make_a_valid_package(tmp_path):
 
 def test_verify_finds_whatever_happened_since_the_other_steps(tmp_path):
     package = delivered_film(tmp_path / REEL)
+    let_the_clock_tick()
     flip_a_byte(package / FRAME)
     (package / "data/scan01/0000003.dpx").rename(package / "data/scan01/0000004.dpx")
     (package / "data/scan01/0000001.dpx").touch()
@@ -79,12 +82,14 @@ def test_verify_finds_whatever_happened_since_the_other_steps(tmp_path):
         ("NOT_IN_MANIFEST", "data/scan01/0000004.dpx"),
         ("BAD_CHECKSUM", FRAME),
         ("OUT_OF_DATE", "data/scan01/0000001.dpx"),
+        ("OUT_OF_DATE", "data/scan01/0000003.dpx"),
         ("OUT_OF_DATE", "data/scan01/0000004.dpx"),
     ]
 
 
 def test_a_new_manifest_does_not_hide_a_change_from_the_earlier_checks(tmp_path):
     package = delivered_film(tmp_path / REEL)
+    let_the_clock_tick()
     put(package / FRAME, b"")
     on_film("create-manifest", package, "-C")
     assert not (package / "DLVRY_package.log").exists()
@@ -119,6 +124,14 @@ def test_stock_programs_check_and_restore_the_archive(tmp_path, kind, extract):
     subprocess.run([*extract, f"../{REEL}.{kind}"], cwd=tmp_path / "out", env=utf8, check=True)
     assert contents(package).items() <= contents(tmp_path / "out" / REEL).items()
     subprocess.run(["md5sum", "-c", "manifest-md5s.txt"], cwd=tmp_path / "out" / REEL, check=True)
+
+
+@pytest.mark.parametrize("kind", ["tar", "7z"])
+def test_a_package_reached_through_a_link_can_be_archived(tmp_path, kind):
+    (tmp_path / "here").mkdir()
+    (tmp_path / "here" / REEL).symlink_to(film(tmp_path / REEL))
+    on_film("deliver", REEL, "--archive", kind, cwd=tmp_path / "here")
+    on_film("receive", f"{REEL}.{kind}", cwd=tmp_path / "here")
 
 
 def test_an_archive_is_replaced_only_with_clobber(tmp_path):

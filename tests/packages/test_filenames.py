@@ -1,8 +1,7 @@
 import os
 
 import pytest
-from support.command import dpxpres
-from support.packages import REEL, codes, film, on_film, put, verdict
+from support.packages import REEL, codes, dpxpres, film, on_film, put, verdict
 
 from dpxpres import synthetic
 from dpxpres.packages import filenames, profile_file

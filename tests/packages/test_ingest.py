@@ -4,18 +4,19 @@ import os
 import sys
 
 import pytest
-from support.command import contents, dpxpres
+from support.command import contents
 from support.packages import (
     REEL,
     TIFF,
     codes,
     delivered_film,
+    dpxpres,
     flip_a_byte,
     image,
+    let_the_clock_tick,
     manuscript,
     on_film,
     put,
-    received_film,
 )
 
 FRAME = "data/scan01/0000002.dpx"
@@ -29,7 +30,8 @@ def repository(tmp_path):
 
 @pytest.fixture
 def received(tmp_path):
-    return received_film(tmp_path / REEL)
+    on_film("receive", delivered_film(tmp_path / REEL))
+    return tmp_path / REEL
 
 
 def ingest(package, repository, hook=None, expect=0):
@@ -83,9 +85,10 @@ def test_only_a_package_that_passed_receipt_is_ingested(tmp_path, repository):
 
 
 def test_a_file_replaced_after_receipt_is_not_ingested_even_with_a_new_manifest(received, repository):
-    put(received / FRAME, b"")
+    let_the_clock_tick()
+    flip_a_byte(received / FRAME)
     on_film("create-manifest", received, "-C")
-    assert codes(ingest(received, repository, expect=1).stdout) == [("OUT_OF_DATE", FRAME)]
+    assert codes(ingest(received, repository, expect=1).stdout) == [("OUT_OF_DATE", "manifest-md5s.txt")]
 
 
 def test_a_file_damaged_after_receipt_is_not_ingested_or_announced(received, repository):

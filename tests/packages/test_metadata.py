@@ -2,13 +2,14 @@ import os
 import shutil
 
 import pytest
-from support.command import dpxpres, path_with_only, stand_in
+from support.command import path_with_only, stand_in
 from support.packages import (
     JPEG,
     REEL,
     TIFF,
     bare_image,
     codes,
+    dpxpres,
     film,
     image,
     manuscript,

@@ -1,10 +1,11 @@
 import os
 
 import pytest
-from support.command import contents, dpxpres
-from support.packages import REEL, delivered_film, flip_a_byte, on_film, put
+from support.command import contents
+from support.packages import REEL, delivered_film, dpxpres, flip_a_byte, on_film, put
+from support.tree import FRAME_SIZE, Tree
 
-from dpxpres.layout import Layout, Place
+from dpxpres.layout import Place
 from dpxpres.sequence import inventory, scans, vendor_manifests
 
 REELS = ["N_1_01of02", "N_1_02of02"]
@@ -12,10 +13,7 @@ REELS = ["N_1_01of02", "N_1_02of02"]
 
 @pytest.fixture
 def tree(tmp_path):
-    layout = Layout(tmp_path / "root")
-    for folder in layout.operator_folders:
-        folder.mkdir(parents=True, exist_ok=True)
-    return layout
+    return Tree(tmp_path / "root").layout
 
 
 def receive(tree, package, **options):
@@ -40,6 +38,13 @@ def test_each_sequence_is_placed_with_the_suppliers_checksums_for_assess(tmp_pat
         assert faults_at_assessment(folder) == ()
         flip_a_byte(folder / "scan01/0000001.dpx")
         assert len(faults_at_assessment(folder)) == 1
+
+
+def test_a_placed_sequence_goes_through_the_pipeline_even_when_it_must_be_split(tmp_path):
+    tree = Tree(tmp_path / "root", split_rgb=FRAME_SIZE * 5 // 2, split_other=FRAME_SIZE * 5 // 2)
+    receive(tree, delivered_film(tmp_path / REEL))
+    assert tree.run_here() == 0
+    assert tree.at(Place.COMPLETED) == ["N_123456_01of02", "N_123456_02of02"]
 
 
 def test_an_invalid_delivery_is_not_placed(tmp_path, tree):

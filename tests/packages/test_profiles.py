@@ -1,8 +1,7 @@
 import dataclasses
 
 import pytest
-from support.command import dpxpres
-from support.packages import REEL, codes, film
+from support.packages import REEL, codes, dpxpres, film
 
 from dpxpres import shipped
 from dpxpres.errors import UsageError

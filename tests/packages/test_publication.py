@@ -4,8 +4,8 @@ import shutil
 import unicodedata
 
 import pytest
-from support.command import contents, dpxpres
-from support.packages import AWKWARD, film, flip_a_byte, put
+from support.command import contents
+from support.packages import AWKWARD, dpxpres, film, flip_a_byte, put
 
 from dpxpres.errors import FormatError
 from dpxpres.packages import checksums, selection
@@ -102,6 +102,11 @@ def test_a_folder_selects_all_in_it_and_accents_match_in_either_form(repository)
     listed = f"B/data/scan01/\nA/data/{unicodedata.normalize('NFC', AWKWARD[1])}"
     frames = [f"B/data/scan01/000000{number}.dpx" for number in (1, 2, 3)]
     assert selected(repository, listed.encode()) == [f"A/data/{AWKWARD[1]}", *frames]
+
+
+def test_a_whole_package_or_a_pattern_selects_data_and_not_the_manifest(repository):
+    data = sorted(f"A/data/{path}" for path in contents(repository / "A/data"))
+    assert selected(repository, b"A") == selected(repository, b"A/*") == data
 
 
 def test_every_line_that_is_missing_ambiguous_or_outside_is_named(tmp_path, repository):

@@ -8,8 +8,19 @@ import unicodedata
 
 import py7zr
 import pytest
-from support.command import contents, dpxpres
-from support.packages import REEL, codes, delivered_film, film, flip_a_byte, manuscript, on_film, put, verdict
+from support.command import contents
+from support.packages import (
+    REEL,
+    codes,
+    delivered_film,
+    dpxpres,
+    film,
+    flip_a_byte,
+    manuscript,
+    on_film,
+    put,
+    verdict,
+)
 
 LOGS = ["RECPT_package.log", "RECPT_manifest.log", "RECPT_filenames.log", "RECPT_metadata.log"]
 FRAME = "data/scan01/0000002.dpx"
@@ -114,7 +125,7 @@ def test_a_manifest_saved_on_windows_gives_the_same_result(tmp_path, line, encod
     put(package / "data/Thumbs.db", b"")
     manifest = unicodedata.normalize("NFC", vendors_manifest(package, line)).replace("/", slash)
     (package / "manifest-md5s.txt").write_text(manifest, encoding, newline="\r\n")
-    on_film("receive", package)
+    on_film("receive", shutil.make_archive(package, "tar", tmp_path, REEL), cwd=tmp_path)
     flip_a_byte(package / FRAME)
     assert codes(dpxpres("package", "verify-checksums", package, expect=1).stdout) == [("BAD_CHECKSUM", FRAME)]
 

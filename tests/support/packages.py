@@ -1,20 +1,22 @@
 """Packages of real images and frames, as suppliers make them."""
 
 import functools
+import io
+import logging
 import os
 import subprocess
 import tempfile
+import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import av
 import numpy as np
+import pytest
 
 from dpxpres import shipped, synthetic
-from dpxpres.packages import profile_file, receipt
-from dpxpres.packages.delivery import Delivery
-from dpxpres.packages.folder import open_package
-from dpxpres.storage import Storage
-from support.command import dpxpres
+from dpxpres.cli.main import main
 
 TIFF = "0015_000012_KTK_sharpie_MB365UV-MB625Rd.tif"
 JPEG = "0015_000012_KTK_sharpie_MB365UV-MB625Rd.jpg"
@@ -85,19 +87,31 @@ def film(folder, *reels):
     return folder
 
 
+def dpxpres(*arguments, expect=0, env=None, cwd="."):
+    """Like `support.command.dpxpres`, but calls `main` in this process: starting Python is most of the cost."""
+    logger, out, err = logging.getLogger("dpxpres"), io.StringIO(), io.StringIO()
+    with (
+        mock.patch.dict(os.environ, {key: str(value) for key, value in (env or {}).items()}),
+        mock.patch.multiple(logger, handlers=[], propagate=logger.propagate),
+        mock.patch("sys.argv", ["dpxpres", *map(str, arguments)]),
+        mock.patch("dpxpres.stopping.listen"),
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    result = subprocess.CompletedProcess(arguments, ended.value.code, out.getvalue(), err.getvalue())
+    assert result.returncode == expect and "Internal error" not in result.stderr, result
+    return result
+
+
 def on_film(command, *arguments, **options):
     return dpxpres("package", command, *arguments, "--profile", "dpx", **options)
 
 
 def delivered_film(folder, *reels, archive=None):
-    package = open_package(film(folder, *reels))
-    assert Delivery(Storage(), package, profile_file.load("dpx"), False, print).deliver(archive)
-    return folder
-
-
-def received_film(folder):
-    package = open_package(delivered_film(folder))
-    assert receipt.check(Storage(), package, profile_file.load("dpx"), print, clobber=False)
+    on_film("deliver", film(folder, *reels), *(["--archive", archive] if archive else []))
     return folder
 
 
@@ -117,3 +131,8 @@ def flip_a_byte(path, position=-1):
     content[position] ^= 1
     path.write_bytes(content)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def let_the_clock_tick():
+    """File times move in steps of up to 10 ms."""
+    time.sleep(0.02)

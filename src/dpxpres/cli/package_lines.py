@@ -20,7 +20,7 @@ def listener(invocation: Invocation, most: int | None = _MOST_SHOWN) -> Listener
             invocation.say(str(finding))
         if most and len(outcome.findings) > most:
             invocation.say(f"... and {len(outcome.findings) - most:,} more")
-        invocation.say(f"{outcome.check.capitalize()}: {outcome.tally}: {outcome.verdict}")
+        invocation.say(f"{outcome.check.capitalize()}: {outcome.summary}")
 
     return tell
 

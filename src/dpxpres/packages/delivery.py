@@ -30,7 +30,7 @@ class Delivery:
             self._make_way(archives.path_for(folder, archive_kind))
         # Both checks run, so that one round of corrections is enough.
         if not all([self.verify_filenames(), self.verify_metadata()]):
-            self._record(Log.PACKAGE, Outcome("package", self.package.paths, list(self._failed_checks())))
+            self._record(Log.PACKAGE, Outcome("package", (), list(self._failed_checks())))
             return None
         md5s = self.create_manifest()
         if not self.verify(md5s):

@@ -37,13 +37,10 @@ class Outcome:
         return not self.findings
 
     @property
-    def verdict(self) -> str:
-        return ALL_VALID if self.valid else ERRORS_FOUND
-
-    @property
-    def tally(self) -> str:
-        files = count_text(len(self.files), "file")
-        return files if self.valid else f"{files}, {count_text(len(self.findings), 'finding')}"
+    def summary(self) -> str:
+        counts = ((len(self.files), "file"), (len(self.findings), "finding"))
+        tally = ", ".join(count_text(count, noun) for count, noun in counts if count)
+        return f"{tally}: {ALL_VALID if self.valid else ERRORS_FOUND}".removeprefix(": ")
 
 
 # Is told each outcome as soon as it is known, since the next check may take hours.

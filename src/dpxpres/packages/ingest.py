@@ -9,9 +9,10 @@ from dpxpres import hooks
 from dpxpres.config import Settings
 from dpxpres.errors import ToolError, UsageError, some_of
 from dpxpres.packages import catalogue, checksums, logs, profile_file, transfer
-from dpxpres.packages.findings import InvalidPackageError, Listener, Outcome
+from dpxpres.packages.findings import Finding, InvalidPackageError, Listener, Outcome
 from dpxpres.packages.folder import DATA, MANIFEST, METADATA, Package
 from dpxpres.packages.profile import Profile
+from dpxpres.sequence.inventory import Entry
 from dpxpres.storage import Storage
 
 EVENT = "package_ingested"
@@ -65,11 +66,17 @@ def announce(ingested: Ingested, settings: Settings) -> int:
     return len(hooks.listening(settings, EVENT))
 
 
+def _changed_since_receipt(package: Package) -> list[Finding]:
+    status = (package.folder / MANIFEST).stat()
+    manifest = Entry(MANIFEST, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return logs.out_of_date(package, [logs.Log.RECEIVED_MANIFEST], "receive -C", [manifest])
+
+
 def _received_md5s(package: Package, listener: Listener) -> Mapping[str, str]:
     """The manifest's MD5s, if receipt passed these very files. The copy compares their content."""
     listed = checksums.listing(package)
     findings = [finding for log in logs.RECEIPT for finding in logs.faults(package, log, "receive")]
-    findings = findings or [*listed.findings, *logs.out_of_date(package, logs.RECEIPT, "receive -C")]
+    findings = findings or listed.findings or _changed_since_receipt(package)
     listener(Outcome("receipt", package.paths, findings))
     if findings:
         raise InvalidPackageError(

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from enum import Enum
 from pathlib import Path
@@ -10,9 +10,10 @@ from pathlib import Path
 from dpxpres import __version__
 from dpxpres.errors import StorageError, printable
 from dpxpres.formats import text
-from dpxpres.packages.findings import ALL_VALID, Finding, Outcome
+from dpxpres.packages.findings import ALL_VALID, ERRORS_FOUND, Finding, Outcome
 from dpxpres.packages.folder import DATA, Package
 from dpxpres.packages.profile import Profile
+from dpxpres.sequence.inventory import Entry
 from dpxpres.storage import Storage
 
 VERSION = 1
@@ -50,7 +51,7 @@ def write(storage: Storage, package: Package, profile: Profile, log: Log, outcom
         *(_VALID + path for path in outcome.files if path not in faulty),
         *(f"SKIPPED {DATA}{path}" for path in package.data.junk),
         *map(str, outcome.findings),
-        f"{datetime.now().astimezone().isoformat(timespec='seconds')} {outcome.tally}: {outcome.verdict}",
+        f"{datetime.now().astimezone().isoformat(timespec='seconds')} {outcome.summary}",
     ]
     storage.write(log.path(package), "".join(printable(line) + "\n" for line in lines), replace=True)
 
@@ -71,29 +72,31 @@ def faults(package: Package, log: Log, command: str) -> list[Finding]:
     if not is_there(package, log.value):
         return [Finding("MISSING", log.value, f"`dpxpres package {command}` must have been run")]
     last = text.read(log.path(package)).rstrip().rpartition("\n")[2]
-    return [] if ALL_VALID in last else [Finding("NOT_VALID", log.value, f"it must end in {ALL_VALID}", last)]
+    if ALL_VALID in last and ERRORS_FOUND not in last:
+        return []
+    return [Finding("NOT_VALID", log.value, "that check must have passed", last)]
 
 
-def out_of_date(package: Package, logs: Iterable[Log], command: str) -> list[Finding]:
-    """Files that came, were renamed or were written after a log had passed the package."""
+def out_of_date(package: Package, logs: Iterable[Log], command: str, also: Sequence[Entry] = ()) -> list[Finding]:
+    """Files that came, went or were written after a log had passed the package. `also` count by time alone."""
     stale: dict[str, Log] = {}
     for log in logs:
         if faults(package, log, command):
             continue
         written = log.path(package).stat().st_mtime_ns
         # A file can claim a time in the future, but it was not written after its inode last changed.
-        newer = [entry.path for entry in package.files if min(entry.mtime_ns, entry.ctime_ns) > written]
-        stale |= dict.fromkeys((*_not_covered(package, log), *newer), log)
+        newer = [entry.path for entry in (*package.files, *also) if min(entry.mtime_ns, entry.ctime_ns) > written]
+        stale |= dict.fromkeys((*_come_or_gone(package, log), *map(printable, newer)), log)
     return [
-        Finding("OUT_OF_DATE", path, f"it is newer than {log.value}; run `dpxpres package {command}`")
+        Finding("OUT_OF_DATE", path, f"it has changed since {log.value}; run `dpxpres package {command}`")
         for path, log in sorted(stale.items())
     ]
 
 
-def _not_covered(package: Package, log: Log) -> list[str]:
-    """The files that a log of ours does not call valid. Other programs' logs give only their verdict."""
+def _come_or_gone(package: Package, log: Log) -> set[str]:
+    """By the list in a log of ours. Other programs' logs give only their verdict."""
     heading, *lines = text.read(log.path(package)).split("\n")
     if not heading.startswith(_HEADING):
-        return []
+        return set()
     valid = {line.removeprefix(_VALID) for line in lines if line.startswith(_VALID)}
-    return [path for path in package.paths if printable(path) not in valid]
+    return valid.symmetric_difference(map(printable, package.paths))

@@ -1,5 +1,6 @@
 """The archive's side: trust none of the supplier's verdicts, and check everything again."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,6 +18,8 @@ DEFAULT_STAGING = Path("staging")
 def stage(storage: Storage, source: Path, staging: Path | None) -> Package:
     """Unpack an archive into staging. A folder is checked where it is, unless `staging` asks for a copy."""
     if source.is_dir() and staging is None:
+        if not os.access(source, os.W_OK):
+            raise UsageError(f"The logs cannot be written in {source}.", "Give --staging DIR to check a copy.")
         return open_package(source)
     staging = (staging or DEFAULT_STAGING).absolute()
     if source.is_file():
@@ -73,4 +76,4 @@ def _readiness(package: Package, profile: Profile) -> Outcome:
     for log in logs.DELIVERY:
         if profile.needs_delivery_logs or logs.is_there(package, log.value):
             findings += logs.faults(package, log, "deliver")
-    return Outcome("readiness", package.paths, findings)
+    return Outcome("readiness", (), findings)

@@ -1,5 +1,6 @@
 """What the repository knows about the files that it holds."""
 
+import functools
 import logging
 import posixpath
 from collections import defaultdict
@@ -31,14 +32,14 @@ def holdings(repository: Path, chosen: Sequence[Entry]) -> Iterator[Holding]:
     """Each file with the MD5 that it was ingested with, so that damage in the repository is not passed on."""
     by_folder: dict[str, list[Entry]] = defaultdict(list)
     loose: list[Entry] = []
+    has_manifest = functools.cache(lambda folder: (repository / folder / MANIFEST).is_file())
     for entry in chosen:
-        above, data, _ = f"/{entry.path}".partition(f"/{DATA}")
-        (by_folder[above[1:]] if data else loose).append(entry)
+        steps = entry.path.split("/")[:-1]
+        above_data = ("/".join(steps[:at]) for at, step in enumerate(steps) if f"{step}/" == DATA)
+        home = next(filter(has_manifest, above_data), None)
+        (loose if home is None else by_folder[home]).append(entry)
     for folder, entries in by_folder.items():
-        if (repository / folder / MANIFEST).is_file():
-            yield from _in_package(repository, folder, entries)
-        else:
-            loose += entries
+        yield from _in_package(repository, folder, entries)
     if loose:
         _log.warning("No manifest covers %s, such as %s.", count_text(len(loose), "file"), loose[0].path)
         with progress.meter("Hashing", sum(entry.size for entry in loose)) as advance:

@@ -3,14 +3,18 @@
 import fnmatch
 import posixpath
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from dpxpres.errors import FormatError, some_of
 from dpxpres.formats import columns, manifests, text
+from dpxpres.packages.folder import DATA, MANIFEST
 from dpxpres.sequence import inventory
 from dpxpres.sequence.inventory import Entry
+
+_UNFINISHED = re.compile(r"(^|/)\.[^/]*\.partial/")
 
 
 def select(list_file: Path, repository: Path) -> list[Entry]:
@@ -18,8 +22,7 @@ def select(list_file: Path, repository: Path) -> list[Entry]:
     wanted = list(_lines(list_file))
     if not wanted:
         raise FormatError(f"{list_file} lists no files.", "Write one path, file name or pattern a line.")
-    # Hidden folders hold copies that are not finished.
-    files = {entry.path: entry for entry in inventory.take(repository).files if "/." not in "/" + entry.path}
+    files = {entry.path: entry for entry in inventory.take(repository).files if not _UNFINISHED.search(entry.path)}
     finder = _Finder(repository, list(files))
     chosen: dict[str, Entry] = {}
     faults = []
@@ -51,7 +54,10 @@ def _lines(list_file: Path) -> Iterator[tuple[int, str]]:
 
 class _Finder:
     def __init__(self, repository: Path, paths: Sequence[str]) -> None:
-        self._paths = paths
+        # A folder or a pattern means data, not the logs and the manifest that lie beside it.
+        packages = {posixpath.dirname(path) for path in paths if posixpath.basename(path) == MANIFEST}
+        packages = {folder for folder in packages if (repository / folder / DATA).is_dir()}
+        self._data = sorted(path for path in paths if posixpath.dirname(path) not in packages)
         self._starts = {f"{folder}/" for folder in (repository.absolute(), repository.resolve())}
         self._whole = manifests.Matcher(paths)
         self._by_name: dict[str, list[str]] = defaultdict(list)
@@ -71,10 +77,13 @@ class _Finder:
         found = [path for path in namesakes if not folder or f"/{posixpath.dirname(path)}".endswith(f"/{folder}")]
         if len(found) > 1:
             raise LookupError(f"could be {some_of(found, 3, ' or ')}")
-        found = found or [path for path in self._paths if path.startswith(wanted.rstrip("/") + "/")]
+        found = found or self._below(wanted.rstrip("/"))
         if not found and any(sign in wanted for sign in "*?["):
-            names = fnmatch.filter(self._by_name, wanted)
-            found = fnmatch.filter(self._paths, wanted) + [path for name in names for path in self._by_name[name]]
+            found = fnmatch.filter(self._data, wanted) + fnmatch.filter(self._data, f"*/{wanted}")
         if not found:
             raise LookupError("is not there")
         return found
+
+    def _below(self, folder: str) -> list[str]:
+        """In sorted order they are neighbours, and "0" is the character after "/"."""
+        return self._data[bisect_left(self._data, f"{folder}/") : bisect_left(self._data, f"{folder}0")]

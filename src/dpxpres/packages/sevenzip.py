@@ -1,8 +1,8 @@
-""".7z archives. py7zr only codes the bytes: it is never given a folder to write in."""
+""".7z archives. py7zr only codes the bytes: the files are named and written here."""
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,6 +17,7 @@ from dpxpres.formats import text
 from dpxpres.progress import Advance
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.storage import Storage, hashing
+from dpxpres.storage.disk import scratch_folder
 
 # Scans barely compress, and py7zr's default preset takes several times as long to find that out.
 _FILTERS = [{"id": py7zr.FILTER_LZMA2, "preset": 1}]
@@ -59,15 +60,18 @@ def read(storage: Storage, file: Path, into: Path | None = None) -> dict[str, st
             for member in members:
                 if member.is_directory and member.filename.strip("./"):
                     storage.make_folder(names.safe_path(into, member.filename, file), below=into)
-        with progress.meter(f"Reading {file.name}", total) as advance, ExitStack() as open_member:
-            receiver = _Receiver(storage, file, into, open_member, advance)
-            archive.extractall(factory=receiver)
+        # py7zr vets names against a real folder, where a link of the same name would make it refuse them.
+        with progress.meter(f"Reading {file.name}", total) as advance, scratch_folder() as empty:
+            receiver = _Receiver(storage, empty, into, advance)
+            with receiver.open_member:
+                archive.extractall(empty, factory=receiver)
     if lacking := [name for name, member in files.items() if receiver.size_of(name) != member.uncompressed]:
         raise FormatError(f"{file} is damaged: {some_of(lacking)} did not come out whole.", _ASK_AGAIN)
     if into:
         for name, member in files.items():
             if member.creationtime:  # py7zr's name for the time of the last write.
-                storage.set_mtime(into / name, member.creationtime.timestamp())
+                with suppress(OSError, OverflowError):  # A share that sets its own, or an absurd date.
+                    storage.set_mtime(into / name, member.creationtime.timestamp())
         for folder in {os.path.dirname(name) for name in files}:
             storage.sync(into / folder)
     return {name: member.digest.hexdigest() for name, member in receiver.members.items()}
@@ -105,19 +109,17 @@ class _Member(NullIO):
 
 
 class _Receiver(WriterFactory):
-    def __init__(
-        self, storage: Storage, origin: Path, into: Path | None, open_member: ExitStack, advance: Advance
-    ) -> None:
-        self._storage, self._origin, self._into = storage, origin, into
-        self._open_member, self._advance = open_member, advance
+    def __init__(self, storage: Storage, base: Path, into: Path | None, advance: Advance) -> None:
+        self._storage, self._base, self._into, self._advance = storage, base, into, advance
+        self.open_member = ExitStack()
         self.members: dict[str, _Member] = {}
 
     def create(self, filename: str) -> Py7zIO:
-        self._open_member.close()
-        name, file = names.tidy(filename, self._origin), None
+        self.open_member.close()
+        name, file = names.tidy(str(Path(filename).relative_to(self._base)), "The archive"), None
         if self._into:
             self._storage.make_folder((self._into / name).parent, below=self._into)
-            file = self._open_member.enter_context(self._storage.new_file(self._into / name))
+            file = self.open_member.enter_context(self._storage.new_file(self._into / name))
         self.members[name] = _Member(file, self._advance)
         return self.members[name]
 
