@@ -69,4 +69,4 @@ def saved(savings: Savings) -> str:
 
 def speed(source_size: int, output: Output) -> str:
     seconds = (output.finished - output.started).total_seconds()
-    return f"{size_text(source_size / seconds)}/s" if seconds > 0 else ""
+    return f"at {size_text(source_size / seconds)}/s" if seconds > 0 else ""

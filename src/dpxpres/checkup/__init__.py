@@ -1,0 +1,60 @@
+"""`doctor`: tries out everything that the pipeline relies on. It leaves nothing behind."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from dpxpres import config
+from dpxpres.checkup import folders, ingest, policies, programs, round_trips, setup, volumes
+from dpxpres.checkup.findings import Finding, checked, failure, note
+from dpxpres.config import Settings
+from dpxpres.errors import DpxpresError
+from dpxpres.layout import Layout
+from dpxpres.storage.disk import scratch_folder
+
+Section = tuple[str, Iterable[Finding]]
+
+
+def examine(load_settings: Callable[[], Settings]) -> Iterator[Section]:
+    """Each check runs as its finding is asked for, so take the sections in order."""
+    with scratch_folder() as scratch:
+        try:
+            settings = load_settings()
+        except DpxpresError as error:
+            settings = _defaults(scratch)
+            skipped = note("tree", "Not checked, and what follows uses the default settings.")
+            yield "Settings", [failure("settings", error, "Correct it, and run `dpxpres doctor` again."), skipped]
+        else:
+            yield "Settings", setup.values(settings)
+            yield from _of_tree(settings)
+        yield "Programs", programs.found(settings)
+        yield "Engine", checked("engine", programs.engine(settings))
+        if settings.hooks:
+            yield "Hooks", setup.hooks(settings)
+        yield "Round trips", round_trips.every(settings, scratch)
+        yield "Policies", policies.tried(settings, scratch)
+
+
+def _defaults(empty_folder: Path) -> Settings:
+    return replace(config.load(empty_folder, environment={}), root=None)
+
+
+def _of_tree(settings: Settings) -> Iterator[Section]:
+    if settings.root is None:
+        cure = "To check one, give --root DIR before the command. `dpxpres init DIR` makes one."
+        yield "Tree", [note("tree", "None was named, so its folders and its ingest log are not checked.", cure)]
+        return
+    layout = Layout(settings.root)
+    if missing := folders.missing(layout):
+        yield "Tree", [missing]
+        return
+    yield (
+        "Tree",
+        [
+            *checked("permissions", folders.permissions(settings, layout)),
+            *checked("file system", volumes.one_file_system(layout)),
+            *checked("locks", volumes.locking(settings, layout)),
+            *checked("free space", volumes.space(settings, layout)),
+            *checked("ingest log", ingest.log(settings, layout)),
+        ],
+    )

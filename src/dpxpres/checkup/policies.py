@@ -1,0 +1,112 @@
+"""Each MediaConch policy, against a file that should pass and one that should fail."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dpxpres.checkup import round_trips
+from dpxpres.checkup.findings import Finding, fault, ok, problem
+from dpxpres.checkup.setup import is_shipped
+from dpxpres.config import Settings
+from dpxpres.errors import ToolError, UsageError, explain, some_of
+from dpxpres.storage import Storage
+from dpxpres.tools import mediaconch
+
+_MEND_MEDIACONCH = "Install MediaConch again, or take it off PATH so that the embedded one is used."
+
+
+@dataclass(frozen=True)
+class _Shape:
+    label: str
+    flavour: str
+    width: int
+    height: int
+
+
+# An archive's own policy may rightly ask for a real picture size or for 16 bits. One pass is enough.
+_SOUND = (
+    _Shape("10-bit RGB", "rgb10", 64, 48),
+    _Shape("2K 10-bit RGB", "rgb10", 2048, 1556),
+    _Shape("2K 16-bit RGB", "rgb16", 2048, 1556),
+)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    key: str
+    noun: str
+    good: Callable[[_Shape], Path]
+    bad: Callable[[], Path]
+    bad_label: str
+    if_strict: str
+
+
+def tried(settings: Settings, scratch: Path) -> Iterator[Finding]:
+    def frame(flavour: str, width: int = 64, height: int = 48) -> Path:
+        return next(round_trips.sample(scratch, flavour, width, height, 1).rglob("*.dpx"))
+
+    def matroska(shape: _Shape) -> Path:
+        builtin = replace(settings, engine="builtin")
+        return round_trips.packed_sample(builtin, ".mkv", scratch, shape.flavour, shape.width, shape.height, 2)[1]
+
+    yield _judge(
+        settings.dpx_policy,
+        _Trial(
+            "dpx_policy",
+            "frame",
+            lambda shape: frame(shape.flavour, shape.width, shape.height),
+            lambda: frame("alpha8"),
+            "an alpha matte, which FFV1 cannot carry",
+            "Scans like that would go to TAR.",
+        ),
+    )
+    yield _judge(
+        settings.mkv_policy,
+        _Trial(
+            "mkv_policy",
+            "file",
+            matroska,
+            lambda: _unfit_matroska(scratch / "unfit.mkv"),
+            "a YUV file with no reversibility data",
+            "Files like that would never be handed over.",
+        ),
+    )
+
+
+def _judge(policy: Path, trial: _Trial) -> Finding:
+    ours = is_shipped(policy)
+    fix = _MEND_MEDIACONCH if ours else f"Correct its rules, or remove {trial.key} to use the shipped policy."
+    try:
+        good, bad = mediaconch.check(policy, [trial.good(_SOUND[0]), trial.bad()])
+        shape = _SOUND[0]
+        for other in _SOUND[1:]:
+            if not (good.passed or ours):
+                shape, (good,) = other, mediaconch.check(policy, [trial.good(other)])
+    except UsageError as error:
+        return problem(trial.key, error.problem, error.cure or fix)
+    except ToolError as error:
+        return problem(trial.key, error.problem, _MEND_MEDIACONCH)
+    except Exception as error:
+        return problem(
+            trial.key, f"No sample could be made. {explain(error).problem}", "Mend the round trips first."
+        )
+    name = "The shipped policy" if ours else str(policy)
+    if not good.passed:
+        broken = some_of(good.failures, 3, "; ")
+        text = f"{name} fails a sound {shape.label} {trial.noun}: {broken}. {trial.if_strict}"
+        return problem(trial.key, text, fix)
+    if bad.passed:
+        return fault(ours, trial.key, f"{name} passes {trial.bad_label}.", fix)
+    return ok(trial.key, f"{name} passes a sound {shape.label} {trial.noun}, and fails {trial.bad_label}.")
+
+
+def _unfit_matroska(path: Path) -> Path:
+    """What FFmpeg writes when it is told only to use FFV1."""
+    import av
+    import numpy as np
+
+    with Storage().new_file(path, durable=False) as file, av.open(file, "w", format="matroska") as container:
+        stream = container.add_stream("ffv1", rate=24, width=64, height=48, pix_fmt="yuv420p")
+        picture = av.VideoFrame.from_ndarray(np.zeros((48, 64, 3), np.uint8), "rgb24")
+        container.mux([*stream.encode(picture), *stream.encode(None)])
+    return path

@@ -1,0 +1,102 @@
+"""The programs and libraries that are there, and which engine they lead to."""
+
+import platform
+import shutil
+from collections.abc import Callable, Iterator
+
+from dpxpres import __version__
+from dpxpres.checkup.findings import Finding, failure, fault, note, ok, problem
+from dpxpres.config import Settings
+from dpxpres.engines import choice
+from dpxpres.engines.rawcooked import fitness
+from dpxpres.errors import ToolError
+from dpxpres.tools import clamav, exiftool, ffmpeg, mediaconch, mediainfo, rawcooked, sevenzip, siegfried
+from dpxpres.tools.program import Program
+
+_REINSTALL = "Install dpxpres again, with its dependencies."
+
+
+def found(settings: Settings) -> Iterator[Finding]:
+    by_name = settings.engine == "rawcooked"
+    yield ok("dpxpres", f"{__version__}, on Python {platform.python_version()}")
+    yield _embedded("PyAV", _pyav_version)
+    yield _outside(rawcooked.PROGRAM, by_name, "The built-in engine encodes without it.")
+    viewing = settings.access_dir is not None
+    yield _outside(ffmpeg.PROGRAM, by_name or viewing, "Only RAWcooked, `convert` and viewing copies use it.")
+    yield _either(mediaconch.PROGRAM, mediaconch.version, needed=True)
+    yield _embedded("MediaInfo", mediainfo.version, needed=False)
+    yield _either(siegfried.PROGRAM, siegfried.version, needed=False)
+    # Whenever it is installed, it has the last word on every TAR.
+    tests_tars = settings.tar_tool == "7z" or sevenzip.PROGRAM.find() is not None
+    yield _outside(sevenzip.PROGRAM, tests_tars, "TAR files are written and verified without it.")
+    yield _outside(exiftool.PROGRAM, False, "The stages do not use it.")
+    yield _outside(clamav.PROGRAM, False, "The stages do not use it.")
+    if settings.root and not shutil.which("flock"):
+        fix = "Install it with `apt install util-linux`."
+        yield note("flock", "flock is not on PATH, and the lines that `crontab` prints use it.", fix)
+
+
+def _outside(program: Program, needed: bool, without: str) -> Finding:
+    try:
+        path = program.require()
+        return ok(program.name, f"{program.version()} at {path}")
+    except ToolError as error:
+        text = error.problem if needed else f"{error.problem} {without}"
+        return fault(needed, program.name, text, program.install)
+
+
+def _embedded(name: str, version: Callable[[], str], needed: bool = True) -> Finding:
+    try:
+        return ok(name, f"{version()}, embedded")
+    except ImportError as error:
+        return fault(needed, name, f"It cannot be loaded: {error}.", _REINSTALL)
+    except ToolError as error:
+        return failure(name, error, _REINSTALL, needed)
+
+
+def _either(program: Program, version: Callable[[], str], needed: bool) -> Finding:
+    """The installed program wins over the embedded library, even where it is broken."""
+    if program.find():
+        return _outside(program, needed, "Assessments go on without it.")
+    return _embedded(program.name, lambda: version().removesuffix(" (embedded)"), needed)
+
+
+def _pyav_version() -> str:
+    from dpxpres.engines.builtin import ffv1
+
+    versions = ffv1.versions()
+    return f"{versions['PyAV']} with FFmpeg {versions['FFmpeg']}"
+
+
+def engine(settings: Settings) -> Iterator[Finding]:
+    yield _ffv1_engine(settings)
+    because = f"as tar_tool is `{settings.tar_tool}`"
+    if settings.tar_tool == "builtin":
+        second = " 7z tests each file too." if sevenzip.PROGRAM.find() else ""
+        yield ok("TAR", f"builtin, {because}.{second}")
+    elif sevenzip.PROGRAM.find():
+        yield ok("TAR", f"7z, {because}.")
+    else:
+        yield problem("TAR", f"None, {because} and 7z is missing.", "Install 7z, or set `tar_tool: builtin`.")
+
+
+def _ffv1_engine(settings: Settings) -> Finding:
+    because = f"as engine is `{settings.engine}`"
+    if settings.engine == "builtin":
+        return ok("FFV1", f"builtin, {because}.")
+    if settings.engine == "auto" and not rawcooked.PROGRAM.find():
+        return ok("FFV1", f"builtin, {because} and RAWcooked is not installed.")
+    obstacle, fix = None, "Give the root a path without that character."
+    try:
+        choice.require_rawcooked()
+        if settings.root and (found := fitness.path_obstacle(str(settings.root), accept_gaps=False)):
+            obstacle = f"{found}."
+    except ToolError as error:
+        obstacle, fix = error.problem, error.cure
+    if obstacle and settings.engine == "auto":
+        return note("FFV1", f"builtin, {because} and RAWcooked cannot be used: {obstacle}", fix)
+    if obstacle:
+        return problem("FFV1", f"None, {because} and RAWcooked cannot be used: {obstacle}", fix)
+    if settings.engine == "auto":
+        return ok("FFV1", f"rawcooked, {because} and it is installed. builtin takes any folder that it cannot.")
+    return ok("FFV1", f"rawcooked, {because}.")

@@ -1,0 +1,82 @@
+"""Packs a small scan with every engine that is there, restores it, and compares the bytes."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from dpxpres import synthetic
+from dpxpres.checkup.findings import Finding, Level, failure, fault, ok
+from dpxpres.config import Settings
+from dpxpres.engines import choice, standalone
+from dpxpres.errors import ToolError, VerificationError, explain
+from dpxpres.storage import Storage
+from dpxpres.tools import sevenzip
+from dpxpres.units import count_text
+
+_STALL_SECONDS = 30
+
+
+def every(settings: Settings, scratch: Path) -> Iterator[Finding]:
+    settings = replace(settings, stall_seconds=_STALL_SECONDS)
+    fix = "Install dpxpres again, with its dependencies."
+    # The built-in engine also reads what RAWcooked writes, so it always matters.
+    yield _trip("builtin", replace(settings, engine="builtin"), ".mkv", scratch, True, fix)
+    if _rawcooked_runs():
+        yield from _by_rawcooked(settings, scratch)
+    yield _trip("TAR", replace(settings, tar_tool="builtin"), ".tar", scratch, settings.tar_tool == "builtin", fix)
+    if sevenzip.PROGRAM.find():
+        fix = "Install 7z again, or set `tar_tool: builtin`."
+        yield _trip("TAR by 7z", replace(settings, tar_tool="7z"), ".tar", scratch, settings.tar_tool == "7z", fix)
+
+
+def _by_rawcooked(settings: Settings, scratch: Path) -> Iterator[Finding]:
+    by_name = replace(settings, engine="rawcooked")
+    fix = "Install RAWcooked and FFmpeg again, or set `engine: builtin`."
+    yield (first := _trip("rawcooked", by_name, ".mkv", scratch, settings.engine != "builtin", fix))
+    if first.level is Level.OK:
+        fix = "Its free licence leaves such scans out. With `engine: auto`, the built-in engine takes them."
+        yield _trip("rawcooked, 16-bit", by_name, ".mkv", scratch, False, fix, "rgb16")
+
+
+def _rawcooked_runs() -> bool:
+    try:
+        choice.require_rawcooked()
+    except ToolError:
+        return False  # The list of programs says why.
+    return True
+
+
+def _trip(
+    subject: str, settings: Settings, suffix: str, scratch: Path, matters: bool, fix: str, flavour: str = "rgb10"
+) -> Finding:
+    try:
+        source, output = packed_sample(settings, suffix, scratch, flavour)
+        (restored,), _ = standalone.unwrap(output, output.parent / "restored")
+        before = _contents(source)
+        if _contents(restored) != before:
+            raise VerificationError("The files that were restored differ from those that were packed.")
+    except OSError as error:
+        return failure(subject, error, f"Check {scratch.parent}, or set TMPDIR.", matters)
+    except Exception as error:  # Its own cure would be meant for a real scan, and may be to run `doctor`.
+        return fault(matters, subject, explain(error).problem, fix)
+    return ok(subject, f"{count_text(len(before), 'file')} packed, verified, restored and found identical.")
+
+
+def sample(scratch: Path, flavour: str, width: int = 64, height: int = 48, frames: int = 3) -> Path:
+    """A new sequence folder, with a sidecar, alone in a folder of its own."""
+    folder = Path(tempfile.mkdtemp(dir=scratch)) / "N_1_01of01"
+    synthetic.write_scan(folder / "scan01", frames, width=width, height=height, flavour=flavour)
+    Storage().write(folder / "notes.txt", "A sample made by `dpxpres doctor`.\n")
+    return folder
+
+
+def packed_sample(settings: Settings, suffix: str, scratch: Path, flavour: str, *shape: int) -> tuple[Path, Path]:
+    source = sample(scratch, flavour, *shape)
+    output = source.with_name(source.name + suffix)
+    standalone.pack(source, output, settings)
+    return source, output
+
+
+def _contents(folder: Path) -> dict[Path, bytes]:
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -1,0 +1,69 @@
+"""The settings, where each came from, and the hooks' programs."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from dpxpres import shipped
+from dpxpres.checkup.findings import Finding, Level, note, ok, problem
+from dpxpres.config import Settings
+from dpxpres.config.definition import DEFINITIONS
+from dpxpres.units import count_text, size_text
+
+_SIZES = ("max_output", "split_rgb", "split_other")
+_ON_EVERY_PATH = ("/usr/local/bin", "/usr/bin", "/bin")
+
+
+def is_shipped(policy: Path) -> bool:
+    return policy == shipped.policy(policy.name)
+
+
+def values(settings: Settings) -> Iterator[Finding]:
+    yield Finding(Level.SHOWN, "root", str(settings.root or "none"))
+    yield Finding(Level.SHOWN, "settings file", str(settings.file or "none"))
+    variables = []
+    for key in DEFINITIONS:
+        origin = settings.origins[key]
+        if origin == str(settings.file):
+            origin = "settings file"
+        elif origin != "default":
+            variables.append(origin)
+        yield Finding(Level.SHOWN, key, f"{_shown(settings, key)}  ({origin})")
+    if variables and settings.root:
+        text = f"cron does not pass on a login shell's {', '.join(variables)}."
+        yield note("environment", text, "Put lasting settings in the settings file.")
+
+
+def _shown(settings: Settings, key: str) -> str:
+    value = getattr(settings, key)
+    if key == "hooks":
+        return count_text(len(value), "command") if value else "none"
+    if key in _SIZES:
+        return f"{size_text(value)}, {value:,} bytes"
+    if isinstance(value, Path):
+        if is_shipped(value):
+            return "shipped"
+        if settings.root is None and settings.origins[key] == "default":
+            return f"ROOT/{DEFINITIONS[key].default}"
+    if value is None:
+        return DEFINITIONS[key].default or "none"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def hooks(settings: Settings) -> Iterator[Finding]:
+    """No hook is run: one may send mail or change a catalogue."""
+    for hook in settings.hooks:
+        name = hook.command[0]
+        # Hooks run from the root.
+        wanted = os.path.normpath((settings.root or Path.cwd()) / name) if "/" in name else name
+        path = shutil.which(wanted)
+        if path is None and "/" in name and os.path.isfile(wanted):
+            yield problem(hook.event, f"{wanted} is not executable.", "Make it so with `chmod +x`.")
+        elif path is None:
+            text = f"{wanted} does not exist." if "/" in name else f"{name} is not on PATH."
+            yield problem(hook.event, text, "Install it, or correct the first word of the hook's command.")
+        elif "/" not in name and os.path.dirname(path) not in _ON_EVERY_PATH:
+            yield note(hook.event, f"{name} is on your PATH, but may not be on cron's.", f"Write it as {path}.")
+        else:
+            yield ok(hook.event, path)

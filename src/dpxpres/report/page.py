@@ -1,0 +1,143 @@
+"""The report: one HTML page that needs no network and runs no script."""
+
+import base64
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup, escape
+
+from dpxpres import __version__, progress, units
+from dpxpres.errors import DpxpresError, UsageError, printable
+from dpxpres.layout import Layout
+from dpxpres.report import charts, phrases
+from dpxpres.report.gathering import READ_ONLY
+from dpxpres.report.state import Standing, TreeState
+from dpxpres.sequence.record import Record
+from dpxpres.sequence.records import Finished, Records
+from dpxpres.storage import Storage
+from dpxpres.storage.disk import listing
+
+# A strip weighs some 20 kB, so the page stays at a few megabytes however long the archive's history is.
+MOST_STRIPS = 150
+LATEST = 30  # Finished sequences shown in full. The others get a line each.
+_LARGEST_THUMBNAIL = 200_000
+_MARK = b'<meta name="generator" content="dpxpres'
+
+
+@dataclass(frozen=True)
+class Done:
+    name: str
+    handed_over: datetime
+    source_size: int
+    output_size: int
+    record: Record | None  # Kept only for those that are shown in full.
+
+
+def render(state: TreeState, all_thumbnails: bool = False) -> bytes:
+    records = Records(Layout(state.root), READ_ONLY)
+    finished = list(_finished(records, state.finished, all_thumbnails))
+    files = [
+        charts.HandedOver(one.handed_over.astimezone().date(), one.source_size, one.output_size)
+        for one in finished
+    ]
+    for record in state.handed_over:
+        assert record.hand_over and record.assessment and record.output
+        day = record.hand_over.at.astimezone().date()
+        files.append(charts.HandedOver(day, record.assessment.size, record.output.size))
+    urgent_first = sorted(state.folders, key=lambda folder: not (folder.hold or folder.progress))
+    pictured = [folder.record for folder in urgent_first if folder.record and folder.record.assessment]
+    left_out = 0 if all_thumbnails else max(len(pictured) - MOST_STRIPS, 0)
+    pictured = [*pictured[: len(pictured) - left_out], *(one.record for one in finished if one.record)]
+    page = (
+        _environment()
+        .get_template("page.html")
+        .render(
+            version=__version__,
+            state=state,
+            held=state.standing(Standing.HELD),
+            packing=state.standing(Standing.PACKING),
+            finished=finished,
+            charts=charts.draw(files, state.at.date()),
+            strips={record.key: _strip(records.files_of(record)) for record in pictured},
+            left_out=left_out,
+        )
+    )
+    return page.encode()
+
+
+def require_replaceable(file: Path) -> None:
+    """Only an earlier report is ever replaced: a slip of the keyboard could name a film."""
+    if os.path.lexists(file):
+        if file.is_file():
+            with open(file, "rb") as existing:
+                start = existing.read(1024)
+            if not start or _MARK in start:
+                return
+        raise UsageError(f"{file} exists and is not a dpxpres report.", "Choose another name, or move it away.")
+    if not file.parent.is_dir():
+        raise UsageError(f"There is no folder {file.parent} for the report.", "Make it, or choose another place.")
+
+
+def save(page: bytes, file: Path) -> None:
+    Storage().write(file, page, replace=True)
+
+
+def _finished(records: Records, finished: Sequence[Finished], all_in_full: bool) -> Iterator[Done]:
+    """The latest first. A record's name gives the figures where the record itself is damaged."""
+    ingested = sorted((one for one in finished if one.output_size), key=lambda one: one.stamp, reverse=True)
+    with progress.meter("Reading records", len(ingested), "files") as advance:
+        for index, one in enumerate(ingested):
+            record, when = None, datetime.now()
+            with suppress(DpxpresError, OSError):
+                record = records.load_finished(one)
+            if record and record.hand_over:
+                when = record.hand_over.at
+            else:
+                with suppress(ValueError):
+                    when = datetime.strptime(one.stamp, "%Y%m%dT%H%M%S%f")
+            in_full = all_in_full or index < LATEST
+            yield Done(one.name, when, one.source_size, one.output_size, record if in_full else None)
+            advance(1)
+
+
+def _strip(folder: Path) -> list[str]:
+    """Each thumbnail, in base 64."""
+    pictures = []
+    with suppress(OSError):
+        for name in listing(folder, ".jpg"):
+            if name.startswith("thumbnail_") and 0 < (folder / name).stat().st_size <= _LARGEST_THUMBNAIL:
+                pictures.append(base64.b64encode((folder / name).read_bytes()).decode())
+    return pictures
+
+
+def _as_text(value: object) -> object:
+    return value if isinstance(value, Markup | int | float) else printable(str(value))
+
+
+def _with_code(text: str) -> Markup:
+    """Our messages put commands between backticks."""
+    parts = printable(text).split("`")
+    if len(parts) % 2 == 0:
+        return escape(printable(text))
+    return Markup().join(
+        Markup("<code>%s</code>") % part if index % 2 else part for index, part in enumerate(parts)
+    )
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("dpxpres.report", "template"),
+        autoescape=True,
+        finalize=_as_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(size=units.size_text, counted=units.count_text, code=_with_code)
+    environment.globals["phrases"] = phrases
+    return environment
