@@ -1,5 +1,6 @@
 """A deposit's bag: which file each manifest line means, and keeping the manifests right as we add to it."""
 
+import os
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -58,6 +59,10 @@ class Bag:
 
     def _meant(self, written: str, matcher: Matcher) -> str:
         readings = self.declaration.readings(written)
+        # Under a locale that is not UTF-8, a UTF-8 name on disk is listed as other characters.
+        readings += (
+            [] if written.isascii() else [os.fsdecode(one.encode("utf-8", "surrogateescape")) for one in readings]
+        )
         for reading in readings:
             if (path := self.holdings.from_root(reading)) in self.holdings.files:
                 return path

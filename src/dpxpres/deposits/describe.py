@@ -59,7 +59,7 @@ def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ())
     mets.forget(sorted(accepted & mets.absent.keys()))
     unidentified: list[str] = []
     unscanned: list[str] = []
-    infected: dict[str, str] = {}
+    infected = dict(evidence.unplaced_hits)
     with progress.meter("Describing", len(objects), "files") as advance:
         for path in objects:
             _record(mets, holdings, evidence, path, recorded[path] if path in replaced else None)

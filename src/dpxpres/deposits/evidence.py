@@ -49,6 +49,7 @@ class Evidence:
         self._contents: dict[str, dict[tuple[str, str], list[str]]] = {}
         self.formats: dict[str, tuple[Identification, ...]] = {}
         self.scans: dict[str, Scan] = {}
+        self.unplaced_hits: dict[str, str] = {}  # In a file that is here, whose name broke the log's lines.
         self.used: list[str] = []
         self.warnings: list[str] = []
         self.disagreements: list[str] = []
@@ -81,10 +82,10 @@ class Evidence:
                 elif path not in self.formats:
                     self.formats[path] = entry.matches
                     self._use(output)
-        ours = {run for run, _ in outputs.our_runs(self._holdings)}
+        ours = dict(outputs.our_runs(self._holdings))
         for output in self._outputs.virus_logs:
             if len(self.scans) < len(self._objects):
-                self._read_virus_log(output, output.run in ours)
+                self._read_virus_log(output, ours.get(output.run))
 
     def _use(self, output: Output) -> None:
         if output.path not in self.used:
@@ -108,13 +109,21 @@ class Evidence:
             return
         latest = not self.formats
         folder = self._mapping.folder([(entry.path, entry.size) for entry in entries])
-        placed, strays = set(), []
+        placed, loose, strays = set(), [], []
         for entry in entries:
-            if folder is not None and (path := self._mapping.below(folder, entry.path)):
+            if folder is None or not (path := self._mapping.below(folder, entry.path)):
+                strays.append(entry)
+            elif path.partition("/")[2] == entry.path[len(folder) :]:
                 placed.add(path)
                 yield path, entry
             else:
+                loose.append((path, entry))
+        for path, entry in loose:  # `README` must not speak for `readme` when that has a line of its own.
+            if path in placed:
                 strays.append(entry)
+            else:
+                placed.add(path)
+                yield path, entry
         absent = []
         self._contents.clear()  # Each report uses up the index.
         for entry in strays:
@@ -147,18 +156,22 @@ class Evidence:
         containers = (written[:at] for at, character in enumerate(written) if character == "#")
         return any(self._mapping.below(folder, container) for container in containers)
 
-    def _read_virus_log(self, output: Output, ours: bool) -> None:
+    def _read_virus_log(self, output: Output, fingerprint: str | None) -> None:
+        """`fingerprint` is of the objects that it scanned, if the log is one of ours."""
         file = self._holdings.deposit.content / output.path
         log = clamav.parse(file.read_bytes(), file)
         scan = Scan(output.path, log.time or output.time, log.engine, log.signatures, dated=log.time is not None)
         named, strangers = self._named(log.results)
-        if strangers and not ours and output == self._outputs.virus_logs[0]:
-            self.warnings.append(f"{file} reports a virus in files that are not here: {some_of(strangers)}.")
+        if strangers and output == self._outputs.virus_logs[0]:
+            if fingerprint is None:
+                self.warnings.append(f"{file} reports a virus in files not here: {some_of(list(strangers))}.")
+            elif fingerprint == self._holdings.fingerprint(self._objects):
+                self.unplaced_hits = strangers
         found = {path: replace(scan, virus=r.virus) for path, r in named.items() if r.verdict is Verdict.INFECTED}
         if not log.finished:
             self.warnings.append(f"{file} is not the log of a whole virus scan, so it clears no file.")
         else:
-            limit = LARGEST_FILE if ours else log.default_limit
+            limit = LARGEST_FILE if fingerprint else log.default_limit
             found |= {path: scan for path in self._clean(output, log, named) if self._size(path) <= limit}
         for path in found.keys() - self.scans.keys():
             self.scans[path] = found[path]
@@ -167,9 +180,9 @@ class Evidence:
     def _size(self, path: str) -> int:
         return self._holdings.files[path].size
 
-    def _named(self, results: Sequence[clamav.Result]) -> tuple[dict[str, clamav.Result], list[str]]:
+    def _named(self, results: Sequence[clamav.Result]) -> tuple[dict[str, clamav.Result], dict[str, str]]:
         """The result for each object that the log names, and the hits that fit none."""
-        strangers = []
+        strangers = {}
         folder = self._mapping.folder([(result.path, None) for result in results]) or ""
         named: dict[str, clamav.Result] = {}
         for result in results:
@@ -181,7 +194,7 @@ class Evidence:
                     (p for written in spellings for _, p in self._mapping.by_suffix(written)), None
                 )
                 if not path:
-                    strangers.append(result.path)
+                    strangers[result.path] = result.virus
             if path and (path not in named or result.verdict is Verdict.INFECTED):
                 named[path] = result
         return named, strangers

@@ -23,11 +23,15 @@ class Mapping:
     def __init__(self, holdings: Holdings) -> None:
         self._files = holdings.files
         self._matcher = Matcher(path.removeprefix(_START) for path in holdings.objects)
+        # A log gives a name as it is, and reading it turns a carriage return into a line feed.
+        self._returns = {re.sub("\r*\n|\r", "\n", path): path for path in holdings.objects if "\r" in path}
 
     def below(self, folder: str, written: str) -> str | None:
         """The object that `written` means if `folder` is what the tool called `objects/`."""
-        found = self._matcher.find(written[len(folder) :]) if written.startswith(folder) else None
-        return _START + found if found else None
+        if not written.startswith(folder):
+            return None
+        found = self._matcher.find(written[len(folder) :])
+        return _START + found if found else self._returns.get(_START + written[len(folder) :])
 
     def by_suffix(self, written: str) -> Iterator[tuple[str, str]]:
         """Each folder that would make `written` an object, with that object: the longest suffix first."""

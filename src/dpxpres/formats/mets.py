@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote_to_bytes
 
 from lxml import etree
 
@@ -103,7 +103,7 @@ class Mets:
             if not file.href or ("://" in file.href and not file.href.startswith("file:")):
                 continue
             bare = file.href.removeprefix("file://")
-            decoded = unquote(bare, errors="surrogateescape")
+            decoded = os.fsdecode(unquote_to_bytes(bare))
             readings = (decoded,) if file.id.startswith(f"FILE_{token(decoded)}") else (bare, decoded)
             if exact := next((path for path in readings if path in present), None):
                 self.files.setdefault(exact, file)

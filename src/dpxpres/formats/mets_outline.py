@@ -1,6 +1,5 @@
 """The frame of a METS: header, file group and the physical structMap's folders."""
 
-import os
 from datetime import UTC, datetime
 
 from lxml import etree
@@ -33,7 +32,7 @@ def element(name: str, **attributes: str) -> Element:
 
 def token(*parts: str) -> str:
     """For an ID, which cannot hold a path."""
-    return hashing.md5_of(os.fsencode("\0".join(parts)))[:20]
+    return hashing.md5_of("\0".join(parts).encode("utf-8", "surrogateescape"))[:20]
 
 
 def wrapped(name: str, identifier: str, kind: str, content: Element) -> Element:

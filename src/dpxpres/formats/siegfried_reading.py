@@ -18,7 +18,7 @@ from dpxpres.formats.siegfried import ALGORITHMS, Entry, Identification, Report,
 from dpxpres.storage import hashing
 
 _CURE = "Run Siegfried again, or move this file out of the deposit."
-_CSV_HEADING = re.compile(r'(?im)^[ \t,;]*"?filename"?[ \xa0]*([,;\t|])[ \xa0]*"?filesize')
+_CSV_HEADING = re.compile(r"(?im)^(?=.*\bfilename\b)(?=.*\bfilesize\b)[^,;\t|\n]*([,;\t|])")
 _YAML_START = re.compile(r"(?m)^(siegfried|filename)[ \t\xa0]*:")
 _YAML_LINE = re.compile(r"(\s*)(-\s+)?(\w+)\s*:(.*)")
 _SIZE = re.compile(r"([0-9]{1,20}|[0-9]{1,3}(?:[,. '\xa0\u202f][0-9]{3}){1,6})(?:[.,]0{1,2})?")
@@ -119,17 +119,21 @@ def _read_csv(source: str, heading: re.Match[str], entries: _Entries) -> None:
         names = [name.strip().lower() for name in next(rows)]
         # Each identifier has its own run of columns, under the same names as the one before.
         starts = [at for at, name in enumerate(names) if name in ("namespace", "identifier")]
-        if not starts:
-            raise FormatError(f"{entries.origin} has no `namespace` column.", _CURE)
+        if not starts or "filename" not in names:
+            raise FormatError(f"{entries.origin} lacks the `filename` or the `namespace` column.", _CURE)
         runs = [slice(start, end) for start, end in zip(starts, [*starts[1:], None], strict=True)]
+        shared = slice(starts[0])
+        if len(runs) == 1:  # Then a spreadsheet's columns may be in any order.
+            runs[0] = shared = slice(None)
         for row in rows:
             cells = [cell.strip() for cell in row]
             if not any(cells[1:]) or [cell.lower() for cell in cells] == names:
                 continue
-            if len(cells) < starts[0] + 2:
+            if len(cells) <= max(min(starts[0] + 1, len(names) - 1), names.index("filename")):
                 raise csv.Error("the row is cut short")
-            matches = [dict(zip(names[run], cells[run], strict=False)) for run in runs if any(cells[run])]
-            fields = dict(zip(names[: starts[0]], cells, strict=False))
+            matches = [dict(zip(names[run], cells[run], strict=False)) for run in runs]
+            matches = [match for match in matches if match.get("id") or match.get("puid")]
+            fields = dict(zip(names[shared], cells, strict=False))
             entries.add(fields | {"filename": row[names.index("filename")]}, matches)
     except csv.Error as error:
         line = rows.line_num + source.count("\n", 0, heading.start())

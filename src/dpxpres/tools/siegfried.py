@@ -119,9 +119,9 @@ def _run_embedded(folder: Path, paths: Sequence[str], threads: int) -> dict[str,
 
 def _as_utf8(path: str, spare: Path) -> str:
     """pygfried takes only UTF-8 names. Any other is read through a link with the same extension."""
-    if not re.search("[\ud800-\udfff]", path):
+    if os.fsencode(path) == path.encode("utf-8", "replace"):
         return path
-    link = f"{spare}{os.path.splitext(path)[1].encode('utf-8', 'replace').decode()[:32]}"
+    link = f"{spare}{os.path.splitext(path)[1].encode('ascii', 'replace').decode()[:32]}"
     os.symlink(path, link)
     return link
 
