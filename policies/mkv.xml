@@ -13,6 +13,39 @@ with scope="mmt": MediaConch then changes to an evaluator that fails every "all"
   <rule name="Every frame is a key frame" value="Format_Settings_GOP" tracktype="Video" occurrence="all" operator="=">N=1</rule>
   <rule name="Video is lossless" value="Compression_Mode" tracktype="Video" occurrence="all" operator="=">Lossless</rule>
   <rule name="Every slice has a CRC" value="extra/ErrorDetectionType" tracktype="Video" occurrence="all" operator="=">Per slice</rule>
+  <!-- "all" passes over a track that lacks the field, which is how these two faults show. So tracks 1 to 4 are named. -->
+  <policy type="or" name="Track 1: every frame is a key frame">
+    <rule value="Format_Settings_GOP" tracktype="Video" occurrence="1"/>
+    <rule value="Format" tracktype="Video" occurrence="1" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 1: every slice has a CRC">
+    <rule value="extra/ErrorDetectionType" tracktype="Video" occurrence="1"/>
+    <rule value="Format" tracktype="Video" occurrence="1" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 2: every frame is a key frame">
+    <rule value="Format_Settings_GOP" tracktype="Video" occurrence="2"/>
+    <rule value="Format" tracktype="Video" occurrence="2" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 2: every slice has a CRC">
+    <rule value="extra/ErrorDetectionType" tracktype="Video" occurrence="2"/>
+    <rule value="Format" tracktype="Video" occurrence="2" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 3: every frame is a key frame">
+    <rule value="Format_Settings_GOP" tracktype="Video" occurrence="3"/>
+    <rule value="Format" tracktype="Video" occurrence="3" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 3: every slice has a CRC">
+    <rule value="extra/ErrorDetectionType" tracktype="Video" occurrence="3"/>
+    <rule value="Format" tracktype="Video" occurrence="3" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 4: every frame is a key frame">
+    <rule value="Format_Settings_GOP" tracktype="Video" occurrence="4"/>
+    <rule value="Format" tracktype="Video" occurrence="4" operator="must not exist"/>
+  </policy>
+  <policy type="or" name="Track 4: every slice has a CRC">
+    <rule value="extra/ErrorDetectionType" tracktype="Video" occurrence="4"/>
+    <rule value="Format" tracktype="Video" occurrence="4" operator="must not exist"/>
+  </policy>
   <!-- Tracks may differ, so the colour rules name what else FFV1 can hold: YUV, YUVA and YA. -->
   <rule name="Colour space is RGB, RGBA or Y, not YUV" value="ColorSpace" tracktype="Video" occurrence="all" operator="must not start with">YU</rule>
   <rule name="Colour space is RGB, RGBA or Y, not Y with alpha" value="ColorSpace" tracktype="Video" occurrence="all" operator="must not start with">YA</rule>

@@ -26,7 +26,6 @@ class Outcome:
     ending: Ending
     evidence: str  # In its own words.
     warnings: tuple[str, ...] = ()
-    checked_md5: str | None = None  # Of the output as its check read it; from 25.12.
 
 
 _DISK_FAULTS = (
@@ -36,12 +35,13 @@ _DISK_FAULTS = (
 # The lines that decide a failure, strongest first. Names that it lists are indented, and cannot pass for one.
 _FAILURES = {
     Ending.STORAGE_FAULT: rf"\S.*({_DISK_FAULTS})|Error: .*can ?not (be open|write|create|seek)",
+    Ending.NO_VERDICT: r"\S.*(Cannot allocate memory|received signal)",
     Ending.TOO_BIG: r"Error: .*file is becoming (too )?big",
     Ending.UNLICENSED: r"(\S.*| \*\*\* .*)not supported (with|by) the current license key",
     Ending.NOT_REVERSIBLE: r"(Info: )?\w+ was checked, issues detected",
     Ending.UNSUPPORTED: r"Error: (unsupported|untested|no A/V content|.* is not small|FLAC encoding is not)"
     r"|Error (while decoding|initializing output) stream|\S.*Invalid data found when processing input"
-    r"|\S.*(Could not open encoder|Error while opening encoder)",
+    r"|Conversion failed!",
     Ending.BAD_INPUT: r"Error: undecodable",
 }
 _SIGNS = {
@@ -55,7 +55,6 @@ _SIGNS = {
 _GOES_ON_UNLICENSED = re.compile(r"\s*Ignoring the license for the moment\.$")
 _WARNING = re.compile(r"Warning: (incoherent (?!file names)|.*computed hashes are not same)")
 _CODEC = re.compile(r"\[(?:dpx|ffv1|flac) @ \w+\] (.+)")
-_OUTPUT_MD5 = re.compile(r"Info: Output file MD5 is ([0-9a-f]{32})\.$")
 _ANALYSING = re.compile(r"Analyzing files \((\d+(?:\.\d+)?)%\)")
 _ENCODING = re.compile(r"frame= *(\d+) ")
 _CHECKING = re.compile(r"Time=[\d:]+ \((\d+(?:\.\d+)?)%\)")
@@ -75,7 +74,6 @@ class Transcript:
         self._last: deque[str] = deque(maxlen=3)
         self._listed = 0
         self._goes_on_unlicensed = False
-        self._md5: str | None = None
         self._codec_said: str | None = None
 
     def hear(self, output: bytes) -> None:
@@ -92,7 +90,7 @@ class Transcript:
             signs.pop(Ending.UNLICENSED, "")
             warnings.append("RAWcooked's licence does not cover this folder. It went on all the same.")
         if status == 0 and Ending.CHECKED in signs and Ending.NOT_REVERSIBLE not in signs:
-            return Outcome(Ending.CHECKED, signs[Ending.CHECKED], tuple(warnings), self._md5)
+            return Outcome(Ending.CHECKED, signs[Ending.CHECKED], tuple(warnings))
         if status == 0:
             telling = [Ending.NOT_REVERSIBLE, Ending.WEAKLY_CHECKED]
         else:
@@ -121,8 +119,6 @@ class Transcript:
             self._warnings.append(f"RAWcooked: {line.removeprefix('Warning: ')}")
         if Ending.UNSUPPORTED not in self._signs and (match := _CODEC.match(line)):
             self._codec_said = match[1]
-        if match := _OUTPUT_MD5.match(line):
-            self._md5 = match[1]
         # After a split, a vendor's manifest makes it list every frame of the other pieces.
         self._listed = self._listed + 1 if line.startswith(7 * " ") else 0
         if self._listed <= _LONGEST_LIST:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from dpxpres.config.definition import cpu_count
 from dpxpres.engines import source_files
 from dpxpres.engines.background import meanwhile
-from dpxpres.engines.interface import Job, Packed, Source, require_same_files
-from dpxpres.engines.rawcooked import fitness
+from dpxpres.engines.interface import Job, Packed, Source
+from dpxpres.engines.rawcooked import fitness, proof
+from dpxpres.engines.rawcooked.proof import OTHER_ENGINE
 from dpxpres.engines.share import Share
 from dpxpres.errors import (
     DpxpresError,
@@ -23,7 +24,6 @@ from dpxpres.errors import (
 )
 from dpxpres.progress import unwatched
 from dpxpres.sequence import inventory, survey
-from dpxpres.storage import hashing
 from dpxpres.tools import ffmpeg, rawcooked
 from dpxpres.tools.rawcooked import Request
 from dpxpres.tools.rawcooked_output import Ending, Outcome, Transcript
@@ -35,17 +35,16 @@ _STALL_RETRIES = 2
 _LEAST_PATIENCE_SECONDS = 5
 _PATIENCE_BYTES_PER_SECOND = 2_000_000
 
-_OTHER_ENGINE = "The `builtin` engine may carry it."
 _FAILURES: dict[Ending, tuple[type[DpxpresError], str, str]] = {
     Ending.STORAGE_FAULT: (StorageError, "could not read or write a file for", "Check the disks and their space."),
-    Ending.TOO_BIG: (UnsupportedError, "has too much reversibility data for", _OTHER_ENGINE),
+    Ending.TOO_BIG: (UnsupportedError, "has too much reversibility data for", OTHER_ENGINE),
     Ending.UNLICENSED: (
         UnsupportedError,
         "has no licence for",
         "Get a key that covers it, or use `engine: auto`.",
     ),
-    Ending.UNSUPPORTED: (UnsupportedError, "cannot encode", _OTHER_ENGINE),
-    Ending.NOT_REVERSIBLE: (VerificationError, "could not rebuild from its own output", _OTHER_ENGINE),
+    Ending.UNSUPPORTED: (UnsupportedError, "cannot encode", OTHER_ENGINE),
+    Ending.NOT_REVERSIBLE: (VerificationError, "could not rebuild from its own output", OTHER_ENGINE),
     Ending.WEAKLY_CHECKED: (VerificationError, "did not compare its output with", "Upgrade RAWcooked."),
     Ending.BAD_INPUT: (FormatError, "found a damaged file in", "Run `dpxpres assess` on it to learn which."),
     Ending.NO_VERDICT: (ToolError, "gave no verdict on", "Run `dpxpres doctor`."),
@@ -70,7 +69,8 @@ class RawcookedEngine:
         versions = _versions()
         found = _require_fit(job)
         request, frames = _request(job, found), max(len(scan.frames) for scan in found.scans)
-        progress = Share(job.advance, job.source.inventory.size, _STEPS)
+        read_back_worth = job.source.inventory.size // 20
+        progress = Share(job.advance, job.source.inventory.size - read_back_worth, _STEPS)
         before = set(os.listdir(job.output.parent))
 
         def clear() -> None:
@@ -88,12 +88,18 @@ class RawcookedEngine:
                         kind = UnsupportedError
                     raise kind(f"RAWcooked {failed} {job.source.folder}: {outcome.evidence}.", cure)
                 md5s = hashed.result()
-            md5 = _prove(job, outcome, md5s)
+            if not job.output.is_file():
+                raise ToolError(f"RAWcooked reported success but wrote no {job.output}.", "Run `dpxpres doctor`.")
+            job.storage.sync(job.output)
+            size = job.output.stat().st_size
+            progress.finish()
+            md5 = proof.read_back(job.output, Share(job.advance, read_back_worth, size))
+            proof.require_source_listed(job, md5s)
         except BaseException:
             clear()
             raise
-        progress.finish()
-        return Packed(job.output.stat().st_size, md5, md5s, versions, outcome.warnings)
+        job.log(f"Its list of files and MD5s equals the source's. The file's MD5 is {md5}.")
+        return Packed(size, md5, md5s, versions, outcome.warnings)
 
     def _encode(
         self,
@@ -107,7 +113,7 @@ class RawcookedEngine:
         stalls = 0
         while True:
             job.log(shlex.join(["rawcooked", *rawcooked.arguments(request)]))
-            transcript = Transcript(job.log, lambda done: progress.reach(int(0.98 * done * _STEPS)), frames)
+            transcript = Transcript(job.log, lambda done: progress.reach(int(done * _STEPS)), frames)
             try:
                 outcome = rawcooked.encode(request, transcript, self._patience(job, stalls), on_tick)
             except StalledError as error:
@@ -139,7 +145,7 @@ def _require_fit(job: Job) -> fitness.Fitness:
     source = _require_same_names(job.source)
     found = fitness.judge(source)
     if obstacle := found.obstacle or fitness.path_obstacle(str(job.output.absolute()), source.accept_gaps):
-        raise UnsupportedError(f"RAWcooked cannot carry {source.folder}: {obstacle}.", _OTHER_ENGINE)
+        raise UnsupportedError(f"RAWcooked cannot carry {source.folder}: {obstacle}.", OTHER_ENGINE)
     if not source.accept_gaps and (
         gaps := survey.gaps(list(found.scans))
     ):  # To RAWcooked a gap is only a warning.
@@ -170,27 +176,3 @@ def _require_same_names(source: Source) -> Source:
     if changed := sorted({path for path, _ in files} | set(now.irregular) - set(listed.irregular)):
         raise SourceChangedError(f"{source.folder} has changed since it was listed: {some_of(changed)}.")
     return replace(source, inventory=replace(listed, junk=now.junk))
-
-
-def _prove(job: Job, outcome: Outcome, source_md5s: dict[str, str]) -> str:
-    """RAWcooked matched decoded frames to the file's hashes; match those to the source. Returns its MD5."""
-    from dpxpres.engines.builtin import MatroskaReader
-
-    if not job.output.is_file():
-        raise ToolError(f"RAWcooked reported success but wrote no {job.output}.", "Run `dpxpres doctor`.")
-    job.storage.sync(job.output)
-    md5 = hashing.md5_file(job.output, uncached=True)
-    if outcome.checked_md5 not in (None, md5):
-        raise VerificationError(f"{job.output} is not on the disk as RAWcooked checked it.", "Check that disk.")
-    contents = MatroskaReader().listing(job.output)
-    try:
-        require_same_files(job.output, contents, source_md5s)
-    except VerificationError:
-        inventory.require_unchanged(job.source.folder, job.source.inventory)
-        top = job.source.folder.name
-        if left_out := [path for path in source_md5s if f"{top}/{path}" not in contents.md5s]:
-            problem = f"RAWcooked left files of {job.source.folder} out: {some_of(left_out)}."
-            raise UnsupportedError(problem, _OTHER_ENGINE) from None
-        raise
-    job.log(f"Its list of files and MD5s equals the source's. The file's MD5 is {md5}.")
-    return md5

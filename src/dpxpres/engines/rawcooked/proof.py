@@ -1,0 +1,55 @@
+"""RAWcooked's check matched the decoded frames to the hashes in its file. This does the rest, without decoding."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from dpxpres.engines.builtin import MatroskaReader
+from dpxpres.engines.interface import Job, require_same_files
+from dpxpres.errors import UnsupportedError, VerificationError, some_of
+from dpxpres.formats import ebml, matroska
+from dpxpres.progress import Advance
+from dpxpres.sequence import inventory
+from dpxpres.storage import hashing
+
+OTHER_ENGINE = "The `builtin` engine may carry it."
+
+
+def read_back(output: Path, advance: Advance) -> str:
+    """The synced file's MD5. The check read the page cache, so the same read holds the disk to Matroska's CRCs.
+
+    The "Output file MD5" that RAWcooked 25.12 prints cannot serve: it is not always the file's.
+    """
+    digest = hashing.new("md5")
+
+    def seen(data: bytes | memoryview) -> None:
+        digest.update(data)
+        advance(len(data))
+
+    with open(output, "rb", buffering=0) as file:
+        hashing.forget_cached(file.fileno())
+        read, size = ebml.from_file(file.fileno(), str(output)), os.fstat(file.fileno()).st_size
+        try:
+            segment = matroska.survey(read, size).segment
+            seen(read(0, segment.start))
+            for part in matroska.parts(read, segment, seen):
+                if not part.intact:
+                    raise ebml.Malformed(f"fails the CRC of its {part.name} at byte {part.at:,}")
+            for piece in ebml.pieces(read, segment.end, size):
+                seen(piece)
+        except ebml.Malformed as error:
+            raise VerificationError(f"{output} {error.problem}.", "Check that disk, and pack again.") from None
+    return digest.hexdigest()
+
+
+def require_source_listed(job: Job, source_md5s: Mapping[str, str]) -> None:
+    contents = MatroskaReader().listing(job.output)
+    try:
+        require_same_files(job.output, contents, source_md5s)
+    except VerificationError:
+        inventory.require_unchanged(job.source.folder, job.source.inventory)
+        top = job.source.folder.name
+        if left_out := [path for path in source_md5s if f"{top}/{path}" not in contents.md5s]:
+            problem = f"RAWcooked left files of {job.source.folder} out: {some_of(left_out)}."
+            raise UnsupportedError(problem, OTHER_ENGINE) from None
+        raise
