@@ -15,11 +15,11 @@ variables:
 
   ffmpeg_reads: ['${ffmpeg}', -nostdin, -v, warning, -i, '${ffmpeg_input}']
   # Fit the frame into width x height, never enlarged, with square pixels and the even sides that H.264 needs.
-  # The first scale changes only frames too small for the deinterlacer.
-  shrink: min(1,min(${width}/(iw*sar),${height}/ih))
-  picture: "scale='max(iw,4)':'max(ih,4)',yadif=deint=interlaced,\
-    scale='2*ceil(iw*sar*${shrink}/2-0.001)':'2*ceil(ih*${shrink}/2-0.001)':out_color_matrix=bt709:out_range=tv,\
-    setsar=1,format=yuv420p"
+  shrink: min(1\,min(${width}/(iw*sar)\,${height}/ih))
+  fit: scale=2*ceil(iw*sar*${shrink}/2-0.001):2*ceil(ih*${shrink}/2-0.001)
+  # Only interlaced frames are touched. The filter refuses frames of a pixel or two, hence the scale.
+  deinterlace: scale=max(iw\,4):max(ih\,4),yadif=deint=interlaced
+  picture: ${deinterlace},${fit}:out_color_matrix=bt709:out_range=tv,setsar=1,format=yuv420p
   to_h264: [-map, '0:V?', -map, '0:a?', -map_metadata, '-1', -vf, '${picture}',
             -c:v, libx264, -preset, fast, -crf, '${crf}',
             -colorspace, bt709, -color_primaries, bt709, -color_trc, bt709, -color_range, tv,

@@ -20,6 +20,7 @@ from dpxpres.conversion.outputs import OutputFolder
 from dpxpres.conversion.policies import Purpose
 from dpxpres.errors import UsageError
 from dpxpres.formats import schemas
+from dpxpres.sequence import inventory
 from dpxpres.storage import Storage, syscalls
 
 UPPER = {"format": "txt", "command": "dd if=${input} of=${output} conv=ucase"}
@@ -149,6 +150,10 @@ def test_several_policies_fire_on_one_file_and_purpose_picks_among_them(bench):
         ({"command": "touch ${output}"}, "The result is empty."),
         ({"format": "jpg"}, "not a .jpg file."),
         ({"expect": ["fmt/43"]}, "The result is Plain Text File (x-fmt/111), not fmt/43."),
+        (
+            {"command": script("open(result, 'w').write('RIFF....WAVE'); os.truncate(result, 5 << 30)")},
+            "larger than a WAV header can say",
+        ),
         ({"command": "true"}, "true wrote no result"),
         ({"command": "cp ${input} ${output_dir}/a-0.txt"}, "wrote a-0.txt in place of one result"),
         ({"command": "ln -s ${input} ${output}"}, "The result is a link or a folder"),
@@ -195,6 +200,15 @@ def test_one_failure_stops_no_other_file_and_the_exit_code_is_1(bench):
     assert result.stdout == "1 made, 0 up to date, 1 failed. The policies call for no copy of 1 file.\n"
     assert "empty.txt: no access copy (upper). The result is empty." in result.stderr
     assert "passed over: link.txt" in result.stderr
+
+
+def test_a_file_that_cannot_be_read_fails_alone(bench, monkeypatch, caplog):
+    write_files(bench.source, {"b.txt": ONLY, "c.txt": ONLY})
+    listed = inventory.take(bench.source)
+    (bench.source / "b.txt").unlink()
+    monkeypatch.setattr(inventory, "take", lambda _: listed)
+    assert bench.run() == (2, 0, 1)
+    assert "b.txt" in caplog.text
 
 
 def test_files_are_converted_at_the_same_time(bench, tmp_path):

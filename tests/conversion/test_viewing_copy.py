@@ -23,9 +23,9 @@ def make(access, mkv, storage=None, **options):
     return viewing_copy.make(storage or Storage(), config.load(options={"access_dir": access, **options}), mkv)
 
 
-def film(path, colour="0xC04020", pixels="gbrp10le", size="64x48"):
+def film(path, colour="0xC04020", pixels="gbrp10le", size="64x48", seconds=0.25):
     width, height = size.split("x")
-    picture = f"color={colour}:s=64x48:r=24:d=0.25,format=rgb24,scale={width}:{height},format={pixels}"
+    picture = f"color={colour}:s=64x48:r=24:d={seconds},format=rgb24,scale={width}:{height},format={pixels}"
     tool("ffmpeg", "-v", "error", "-y", "-f", "lavfi", "-i", picture, "-c:v", "ffv1", path)
     return path
 
@@ -67,7 +67,7 @@ def test_each_film_that_rawcooked_wrote_gets_a_copy_of_every_track(access, sampl
 
 @pytest.mark.parametrize("version_2", [False, True])
 def test_a_proxy_among_the_sidecars_does_not_get_into_the_picture(access, tmp_path, version_2):
-    mkv, proxy = film(tmp_path / "bare.mkv"), film(tmp_path / "proxy.mkv", "blue", "gray16le", "32x32")
+    mkv, proxy = film(tmp_path / "bare.mkv"), film(tmp_path / "proxy.mkv", "blue", seconds=1)
     if version_2:
         (tmp_path / "a.mkv").write_bytes(mkv.read_bytes() + bytes(range(256)) + proxy.read_bytes())
     else:
@@ -78,7 +78,7 @@ def test_a_proxy_among_the_sidecars_does_not_get_into_the_picture(access, tmp_pa
 
 
 def test_a_film_from_the_built_in_engine_gets_its_copy(access, tmp_path):
-    synthetic.write_scan(tmp_path / "N_1", 5, width=67, height=49, flavour="rgb16")
+    synthetic.write_scan(tmp_path / "N_1", 5, width=67, height=49)
     dpxpres("pack", tmp_path / "N_1", "-o", tmp_path / "N_1.mkv", env={"DPXPRES_ENGINE": "builtin"})
     [picture] = streams(make(access, tmp_path / "N_1.mkv")[0])
     assert (picture["width"], picture["height"], picture["nb_frames"]) == (68, 50, "5")

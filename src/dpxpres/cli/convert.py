@@ -180,7 +180,7 @@ def import_(invocation: Invocation, paths: tuple[Path, ...], output: Path | None
     for note in draft.notes:
         log.warning("%s", note)
     if output is None:
-        click.echo(written, nl=False)
+        click.echo(written.encode(), nl=False)  # UTF-8, whatever the locale.
         return
     Storage().write(output.absolute(), written)
     noun = "policy" if len(draft.policies) == 1 else "policies"

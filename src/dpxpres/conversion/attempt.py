@@ -173,7 +173,7 @@ def _without_trailer(source: Path) -> str:
     such as the frames of a proxy that came with the scan."""
     with open(source, "rb") as file, suppress(ebml.Malformed):
         size = os.fstat(file.fileno()).st_size
-        end = matroska.survey(lambda at, count: os.pread(file.fileno(), count, at), size).segment.end
+        end = matroska.survey(ebml.from_file(file.fileno(), str(source)), size).segment.end
         if end < size:
             return f"subfile,,start,0,end,{end},,:{source}"
     return str(source)

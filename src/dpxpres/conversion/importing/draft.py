@@ -1,6 +1,7 @@
 """A policy file in the making."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,7 +20,8 @@ class Draft:
     notes: list[str] = field(default_factory=list)  # What a person should look at before using it.
 
     def free_routine_name(self, wanted: str) -> str:
-        return _free(re.sub(r"[^\w.-]+", "_", wanted).strip("_.-")[:50] or "routine", self.routines)
+        plain = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", wanted)).strip("_.-")
+        return _free(plain[:50] or "routine", self.routines)
 
     def free_policy_name(self, wanted: str) -> str:
         return _free(wanted, self.policies)
