@@ -47,9 +47,11 @@ class _Console(Console):
 class _Progress(Progress):
     def get_renderables(self) -> Iterable[RenderableType]:
         """One line a task. On a narrow terminal the bar gives way first, then the label; never the figures."""
-        tasks, width = self.tasks, self.console.width
+        if not (tasks := self.tasks):  # rich also asks while it is being set up, before it has a console.
+            return
+        width = self.console.width
         figures = [_figures(task) for task in tasks]
-        label = max((Text(task.description).cell_len for task in tasks), default=0)
+        label = max(Text(task.description).cell_len for task in tasks)
         bar = min(width - label - max([_FIGURES_WIDTH, *map(len, figures)]) - 2, _LONGEST_BAR)
         table = Table.grid(padding=(0, 1))
         for task, text in zip(tasks, figures, strict=True):
