@@ -17,17 +17,17 @@ from pathlib import Path
 MOST_RATIO, MOST_BYTES = 12, 10**9
 
 
-def measure(*arguments: object) -> tuple[float, int]:
-    """Seconds, and the peak resident bytes of the largest process."""
+def measure(*arguments: object) -> tuple[float, float, int]:
+    """Seconds elapsed, seconds of CPU, and the peak resident bytes of the largest process."""
     command = [sys.executable, "-m", "dpxpres", "-q", "deposit", *map(str, arguments)]
     started = time.perf_counter()
     _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ), 0)
     if status:
         sys.exit(f"Failed: {' '.join(command)}")
-    return time.perf_counter() - started, usage.ru_maxrss * 1024
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
 
 
-def steps(folder: Path, files: int) -> dict[str, tuple[float, int]]:
+def steps(folder: Path, files: int) -> dict[str, tuple[float, float, int]]:
     root, database = folder / "deposit", folder / "one.ndb"
     database.write_text(f"Benchmark:0:*:{b'no file has this text'.hex()}\n")
     scanning = ["--virus-database", database] if shutil.which("clamscan") else []
@@ -56,12 +56,15 @@ def main() -> None:
         with tempfile.TemporaryDirectory(dir=options.folder) as folder:
             results.append(steps(Path(folder), files))
     small, large = results
-    print(f"| Command | {options.files // 10:,} files | {options.files:,} files | Ratio | Peak memory |")
-    print("|---|---|---|---|---|")
+    print(
+        f"| Command | {options.files // 10:,} files | {options.files:,} files | Ratio | CPU ratio | Peak memory |"
+    )
+    print("|---|---|---|---|---|---|")
     missed = []
-    for name, (seconds, peak) in large.items():
+    for name, (seconds, cpu, peak) in large.items():
         ratio = seconds / small[name][0]
-        print(f"| `{name}` | {small[name][0]:.1f} s | {seconds:.1f} s | {ratio:.1f} | {peak / 1e6:.0f} MB |")
+        times = f"{small[name][0]:.1f} s | {seconds:.1f} s | {ratio:.1f} | {cpu / small[name][1]:.1f}"
+        print(f"| `{name}` | {times} | {peak / 1e6:.0f} MB |")
         if ratio > MOST_RATIO or peak >= MOST_BYTES:
             missed.append(name)
     if missed:

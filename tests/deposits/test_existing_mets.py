@@ -117,6 +117,11 @@ def test_a_mets_that_cannot_be_read_is_left_as_it_is(tmp_path, content, said):
     assert said in faults(deposit.root)[0]
 
 
+@pytest.mark.parametrize(("name", "expected"), [("EPrints.1.METS.xml",) * 2, ("comets.xml", "mets.xml")])
+def test_a_mets_under_another_name_is_used(tmp_path, name, expected):
+    assert layout.find(fill(tmp_path, {name: b"", "objects/a": b""})).mets.name == expected
+
+
 def test_the_leeds_file_that_is_not_well_formed_is_refused(samples, tmp_path):
     deposit = make(tmp_path / "d")
     deposit.mets.write_bytes((samples / "leeds/mets/standalone-premis-original.xml").read_bytes())

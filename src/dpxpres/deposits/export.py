@@ -10,6 +10,7 @@ from dpxpres.deposits.outputs import FORMER_BAG
 from dpxpres.errors import StorageError, UsageError, VerificationError, some_of
 from dpxpres.storage import Storage, hashing, in_place
 from dpxpres.storage.disk import partial_name
+from dpxpres.storage.overlap import overlapped
 
 
 def export(storage: Storage, path: Path, target: Path) -> int:
@@ -36,8 +37,7 @@ def export(storage: Storage, path: Path, target: Path) -> int:
             for folder in sorted(folders):
                 storage.make_folder(partial / folder, below=partial)
             with progress.meter("Exporting", size) as advance:
-                for source, place in places.items():
-                    _copy(storage, holdings, source, partial / place, advance)
+                list(overlapped(lambda one: _copy(storage, holdings, one, partial / places[one], advance), places))
             for folder in folders:
                 storage.sync(partial / folder)
             holdings.require_unchanged(places, and_no_more=True)

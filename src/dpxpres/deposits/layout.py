@@ -1,6 +1,7 @@
 """The two layouts of a deposit: `objects/`, `metadata/` and `mets.xml` at the root, or under `data/`."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from dpxpres.formats.bag import DECLARATION
 
 OBJECTS, METADATA, PAYLOAD, METS = "objects", "metadata", "data", "mets.xml"
 WORK = ".dpxpres"  # Our lock and journal. In a bag it lies outside the payload.
+_METS_NAME = re.compile(r"([^.].*[._-])?mets\.xml", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Deposit:
     def mets(self) -> Path:
         """`mets.xml`, or the one file named like `EPrints.10315.METS.xml`."""
         names = os.listdir(self.content) if self.content.is_dir() else []
-        others = [name for name in names if name.lower().endswith(METS) and not name.startswith(".")]
+        others = [name for name in names if _METS_NAME.fullmatch(name)]
         return self.content / (others[0] if len(others) == 1 else METS)
 
     @property

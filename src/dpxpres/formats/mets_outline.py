@@ -1,5 +1,6 @@
 """The frame of a METS: header, file group and the physical structMap's folders."""
 
+import hashlib
 from datetime import UTC, datetime
 
 from lxml import etree
@@ -9,7 +10,6 @@ from dpxpres.errors import printable
 from dpxpres.formats import premis
 from dpxpres.formats.mets_packing import place
 from dpxpres.formats.premis import Element
-from dpxpres.storage import hashing
 
 NAMESPACE = "http://www.loc.gov/METS/"
 XLINK = "http://www.w3.org/1999/xlink"
@@ -32,7 +32,7 @@ def element(name: str, **attributes: str) -> Element:
 
 def token(*parts: str) -> str:
     """For an ID, which cannot hold a path."""
-    return hashing.md5_of("\0".join(parts).encode("utf-8", "surrogateescape"))[:20]
+    return hashlib.sha256("\0".join(parts).encode("utf-8", "surrogateescape")).hexdigest()[:20]
 
 
 def wrapped(name: str, identifier: str, kind: str, content: Element) -> Element:

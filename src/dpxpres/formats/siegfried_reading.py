@@ -15,14 +15,13 @@ from dpxpres import stopping
 from dpxpres.errors import FormatError
 from dpxpres.formats import text
 from dpxpres.formats.siegfried import ALGORITHMS, Entry, Identification, Report, identification
-from dpxpres.storage import hashing
 
 _CURE = "Run Siegfried again, or move this file out of the deposit."
 _CSV_HEADING = re.compile(r"(?im)^(?=.*\bfilename\b)(?=.*\bfilesize\b)[^,;\t|\n]*([,;\t|])")
 _YAML_START = re.compile(r"(?m)^(siegfried|filename)[ \t\xa0]*:")
 _YAML_LINE = re.compile(r"(\s*)(-\s+)?(\w+)\s*:(.*)")
 _SIZE = re.compile(r"([0-9]{1,20}|[0-9]{1,3}(?:[,. '\xa0\u202f][0-9]{3}){1,6})(?:[.,]0{1,2})?")
-_DIGEST_LENGTHS = {algorithm: len(hashing.new(algorithm).hexdigest()) for algorithm in ALGORITHMS}
+_DIGEST_LENGTHS = {"md5": 32, "sha1": 40, "sha256": 64, "sha512": 128}
 
 
 class NotSiegfriedError(FormatError):
