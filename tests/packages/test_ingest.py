@@ -61,6 +61,12 @@ def test_the_hook_gets_every_files_tags_once_the_copy_is_in_place(tmp_path, repo
     assert tiff["tags"]["XMP-ap:ID_Parent_File"] == ["a.dng", "b.dng"]
     assert not any(name.startswith("System:") for name in tiff["tags"])
 
+    wanted = put(tmp_path / "wanted.txt", TIFF.encode())
+    dpxpres("package", "publish", wanted, "--repository", repository, "-o", tmp_path / "Out")
+    assert json.loads((tmp_path / "Out/metadata.json").read_text())["files"] == [
+        tiff | {"source": f"MS22/data/{TIFF}"}
+    ]
+
 
 def test_a_film_is_described_by_its_scans_and_keeps_its_names(received, repository):
     ingest(received, repository)

@@ -40,6 +40,14 @@ def test_a_mistake_in_a_profile_is_named_and_never_ignored(tmp_path, content, me
     assert message in str(raised.value)
 
 
+@pytest.mark.parametrize(("in_rule", "in_name"), [("\xe9", "e\u0301"), ("e\u0301", "\xe9")])
+def test_accents_match_in_either_unicode_form(tmp_path, in_rule, in_name):
+    (tmp_path / "ours.yaml").write_text(TYPES + f"fields: [{{name: title, pattern: Caf{in_rule}}}]", "utf-8")
+    names = [f"Caf{in_name}.tif", "Cafe.tif"]
+    result = dpxpres("package", "verify-filenames", *names, "--profile", tmp_path / "ours.yaml", expect=1)
+    assert codes(result.stdout) == [("BAD_TITLE", "Cafe.tif")]
+
+
 def test_an_unknown_profile_is_a_usage_error():
     result = dpxpres("package", "verify-filenames", "a.tif", "--profile", "dxp", expect=2)
     assert "Give spindle, dpx or the path" in result.stderr

@@ -130,6 +130,14 @@ def test_a_manifest_saved_on_windows_gives_the_same_result(tmp_path, line, encod
     assert codes(dpxpres("package", "verify-checksums", package, expect=1).stdout) == [("BAD_CHECKSUM", FRAME)]
 
 
+@pytest.mark.parametrize(("content", "code"), [(None, "MISSING"), (b"", "BAD_MANIFEST")])
+def test_nothing_is_received_without_a_manifest(tmp_path, content, code):
+    package = film(tmp_path / REEL)
+    if content is not None:
+        put(package / "manifest-md5s.txt", content)
+    assert set(codes(on_film("receive", package, expect=1).stdout)) == {(code, "manifest-md5s.txt")}
+
+
 def test_a_manifest_that_is_cut_or_disagrees_or_points_outside_is_a_fault(tmp_path):
     package = film(tmp_path / REEL)
     put(tmp_path / "outside", b"")

@@ -1,41 +1,30 @@
 """`dpxpres package`: deliver, receive, ingest and publish."""
 
-import logging
 import os
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
 
 import click
 
+from dpxpres.cli import package_delivery
 from dpxpres.cli.invocation import Invocation, examples, pass_invocation
 from dpxpres.cli.package_lines import amount, invalid, listener, near
-from dpxpres.packages.findings import InvalidPackageError, Outcome
+from dpxpres.cli.package_options import (
+    ARCHIVE_KIND,
+    FILE,
+    FOLDER,
+    chosen_profile,
+    clobber_option,
+    package_folder,
+    rule_options,
+)
+from dpxpres.packages.findings import InvalidPackageError
 from dpxpres.units import count_text, size_text
 
-if TYPE_CHECKING:
-    from dpxpres.packages.delivery import Delivery
-    from dpxpres.packages.profile import Profile
 
-_Command = TypeVar("_Command", bound=Callable[..., object])
-_log = logging.getLogger(__name__)
-
-_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_ARCHIVE_KIND = click.Choice(["tar", "7z"], case_sensitive=False)
-_package_folder = click.argument("folder", metavar="DIR", type=_FOLDER)
-_clobber = click.option("-C", "--clobber", is_flag=True, help="Replace what an earlier run wrote.")
-
-
-def _rules(command: _Command) -> _Command:
-    gaps = click.option("--accept-gaps", is_flag=True, help="Accept missing frame numbers in a film scan.")
-    profile = click.option("--profile", metavar="NAME|FILE", default="spindle", show_default=True,
-                           help="The rules: spindle, dpx, or a YAML file of your own.")  # fmt: skip
-    return profile(gaps(command))
-
-
-@click.group(epilog=examples("dpxpres package deliver MS22 --archive tar", "dpxpres package receive MS22.tar"))
+@click.group(
+    commands=package_delivery.COMMANDS,
+    epilog=examples("dpxpres package deliver MS22 --archive tar", "dpxpres package receive MS22.tar"),
+)
 def package() -> None:
     """Deliver, receive, ingest and publish packages.
 
@@ -43,103 +32,8 @@ def package() -> None:
     """
 
 
-@package.command(
-    epilog=examples(
-        "dpxpres package deliver MS22", "dpxpres package deliver N_1_01of01 --profile dpx --archive tar"
-    )
-)
-@_package_folder
-@_rules
-@click.option("--archive", type=_ARCHIVE_KIND, help="Also wrap it as DIR.tar or DIR.7z, verified, with an .md5.")
-@_clobber
-@pass_invocation
-def deliver(
-    invocation: Invocation, folder: Path, profile: str, accept_gaps: bool, archive: str | None, clobber: bool
-) -> None:
-    """Check a package and make it ready to send.
-
-    Runs verify-filenames, verify-metadata, create-manifest and verify.
-    """
-    delivery = _delivery(invocation, folder, _profile(profile, accept_gaps), clobber)
-    ready = delivery.deliver(archive)
-    if ready is None:
-        raise invalid(delivery.package, delivery.profile, "DLVRY")
-    invocation.say(f"Ready to send: {near(ready)}" + (f" and {ready.name}.md5" if archive else ""))
-
-
-@package.command(
-    epilog=examples(
-        "dpxpres package verify-filenames MS22", "dpxpres package verify-filenames 0015_000012_KTK_sharpie.jpg"
-    )
-)
-@click.argument("paths", metavar="DIR|FILE...", nargs=-1, required=True)
-@_rules
-@_clobber
-@pass_invocation
-def verify_filenames(
-    invocation: Invocation, paths: tuple[str, ...], profile: str, accept_gaps: bool, clobber: bool
-) -> None:
-    """Check the names in a package, or of single files.
-
-    A package gets DLVRY_filenames.log. A single file need not exist yet.
-    """
-    from dpxpres.packages import filenames
-    from dpxpres.packages.delivery import Delivery
-
-    for path in paths:
-        if not os.path.exists(path) and not Path(path).suffix:
-            raise click.BadParameter(f"{path!r} does not exist.")
-    rules = _profile(profile, accept_gaps)
-    _check_each(invocation, paths, rules, clobber, Delivery.verify_filenames, filenames.check_files)
-
-
-@package.command(epilog=examples("dpxpres package verify-metadata MS22", "dpxpres package verify-metadata *.tif"))
-@click.argument("paths", metavar="DIR|FILE...", nargs=-1, required=True, type=click.Path(exists=True))
-@_rules
-@_clobber
-@pass_invocation
-def verify_metadata(
-    invocation: Invocation, paths: tuple[str, ...], profile: str, accept_gaps: bool, clobber: bool
-) -> None:
-    """Check the metadata in a package, or of single files.
-
-    A package gets DLVRY_metadata.log.
-    """
-    from dpxpres.packages import metadata
-    from dpxpres.packages.delivery import Delivery
-
-    rules = _profile(profile, accept_gaps)
-    _check_each(invocation, paths, rules, clobber, Delivery.verify_metadata, metadata.check_files)
-
-
-@package.command(epilog=examples("dpxpres package create-manifest MS22"))
-@_package_folder
-@_rules
-@_clobber
-@pass_invocation
-def create_manifest(invocation: Invocation, folder: Path, profile: str, accept_gaps: bool, clobber: bool) -> None:
-    """Write manifest-md5s.txt, the MD5 of every file in data."""
-    md5s = _delivery(invocation, folder, _profile(profile, accept_gaps), clobber).create_manifest()
-    invocation.say(f"Wrote {folder / 'manifest-md5s.txt'}: {count_text(len(md5s), 'file')}")
-
-
-@package.command(epilog=examples("dpxpres package verify MS22"))
-@_package_folder
-@_rules
-@_clobber
-@pass_invocation
-def verify(invocation: Invocation, folder: Path, profile: str, accept_gaps: bool, clobber: bool) -> None:
-    """Confirm that the other steps passed and still hold.
-
-    Reads every file again, and writes DLVRY_package.log.
-    """
-    delivery = _delivery(invocation, folder, _profile(profile, accept_gaps), clobber)
-    if not delivery.verify():
-        raise invalid(delivery.package, delivery.profile, "DLVRY")
-
-
 @package.command(epilog=examples("dpxpres package verify-checksums /mnt/repository/MS22"))
-@_package_folder
+@package_folder
 @pass_invocation
 def verify_checksums(invocation: Invocation, folder: Path) -> None:
     """Compare any package with its manifest, writing nothing."""
@@ -151,7 +45,7 @@ def verify_checksums(invocation: Invocation, folder: Path) -> None:
     listener(invocation, most=None)(outcome)
     if not outcome.valid:
         raise InvalidPackageError(
-            f"{folder} does not match its manifest.", "Restore those files from another copy."
+            f"{folder} does not match its manifest.", "Restore what is listed from another copy."
         )
 
 
@@ -162,7 +56,7 @@ def verify_checksums(invocation: Invocation, folder: Path) -> None:
     )
 )
 @click.argument("source", metavar="DIR|TAR|7Z", type=click.Path(exists=True, path_type=Path))
-@_rules
+@rule_options
 @click.option(
     "--staging",
     metavar="DIR",
@@ -172,7 +66,7 @@ def verify_checksums(invocation: Invocation, folder: Path) -> None:
 @click.option(
     "--to-assess", is_flag=True, help="If it is valid, copy each film sequence into ROOT's dpx_to_assess."
 )
-@_clobber
+@clobber_option
 @pass_invocation
 def receive(
     invocation: Invocation,
@@ -190,7 +84,7 @@ def receive(
     from dpxpres.packages import placing, receipt
     from dpxpres.storage import Storage
 
-    rules, storage = _profile(profile, accept_gaps), Storage()
+    rules, storage = chosen_profile(profile, accept_gaps), Storage()
     tree = placing.tree_for(invocation.settings().root, rules) if to_assess else None
     received = receipt.stage(storage, source, staging)
     md5s = receipt.check(storage, received, rules, listener(invocation), clobber=clobber)
@@ -204,8 +98,8 @@ def receive(
 @package.command(
     epilog=examples("dpxpres --config archive.yaml package ingest staging/MS22 --repository /mnt/repository")
 )
-@_package_folder
-@click.option("--repository", metavar="DIR", type=_FOLDER, required=True, help="The folder to copy it into.")
+@package_folder
+@click.option("--repository", metavar="DIR", type=FOLDER, required=True, help="The folder to copy it into.")
 @click.option(
     "--profile", metavar="NAME|FILE", help="The rules that it was received under. Default: as its logs say."
 )
@@ -234,8 +128,8 @@ def ingest(invocation: Invocation, folder: Path, repository: Path, profile: str 
         "dpxpres package publish wanted.txt --repository /mnt/repository -o Greek_NF_MG_99 --drive /media/usb"
     )
 )
-@click.argument("list_file", metavar="LIST", type=_FILE)
-@click.option("--repository", metavar="DIR", type=_FOLDER, required=True, help="The folder to select from.")
+@click.argument("list_file", metavar="LIST", type=FILE)
+@click.option("--repository", metavar="DIR", type=FOLDER, required=True, help="The folder to select from.")
 @click.option(
     "-o",
     "--output",
@@ -248,12 +142,12 @@ def ingest(invocation: Invocation, folder: Path, repository: Path, profile: str 
     "--document",
     "documents",
     metavar="FILE",
-    type=_FILE,
+    type=FILE,
     multiple=True,
     help="Add this to documents/. May be repeated.",
 )
-@click.option("--archive", type=_ARCHIVE_KIND, default="tar", show_default=True, help="How to wrap it.")
-@click.option("--drive", metavar="DIR", type=_FOLDER, help="Copy the archive and its .md5 here, verified.")
+@click.option("--archive", type=ARCHIVE_KIND, default="tar", show_default=True, help="How to wrap it.")
+@click.option("--drive", metavar="DIR", type=FOLDER, help="Copy the archive and its .md5 here, verified.")
 @pass_invocation
 def publish(
     invocation: Invocation,
@@ -283,42 +177,3 @@ def publish(
     invocation.say(f"Archived as {near(wrapped.path)}, verified")
     if drive:
         invocation.say(f"Copied to {publication.copy_to_drive(storage, wrapped, drive)}, verified")
-
-
-def _profile(name: str, accept_gaps: bool) -> "Profile":
-    from dpxpres.packages import profile_file
-
-    profile = profile_file.load(name)
-    return replace(profile, accepts_gaps=True) if accept_gaps else profile
-
-
-def _delivery(invocation: Invocation, folder: Path, profile: "Profile", clobber: bool) -> "Delivery":
-    from dpxpres.packages.delivery import Delivery
-    from dpxpres.packages.folder import open_package
-    from dpxpres.storage import Storage
-
-    return Delivery(Storage(), open_package(folder), profile, clobber, listener(invocation))
-
-
-def _check_each(
-    invocation: Invocation,
-    paths: tuple[str, ...],
-    profile: "Profile",
-    clobber: bool,
-    check_package: Callable[["Delivery"], bool],
-    check_files: Callable[[list[str], "Profile"], Outcome],
-) -> None:
-    errors = []
-    if files := [path for path in paths if not os.path.isdir(path)]:
-        outcome = check_files(files, profile)
-        listener(invocation, most=None)(outcome)
-        if not outcome.valid:
-            errors.append(InvalidPackageError(f"Not every file meets the {profile.name} profile."))
-    for folder in filter(os.path.isdir, paths):
-        delivery = _delivery(invocation, Path(folder), profile, clobber)
-        if not check_package(delivery):
-            errors.append(invalid(delivery.package, profile, "DLVRY"))
-    for error in errors[:-1]:
-        _log.error("%s", error)
-    if errors:
-        raise errors[-1]

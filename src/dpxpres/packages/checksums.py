@@ -52,6 +52,8 @@ def listing(package: Package) -> Listing:
         findings.append(
             Finding("BAD_MANIFEST", MANIFEST, f"line {number} must be an MD5 and a path", written[:200])
         )
+    if not manifest.lines:
+        return Listing({}, [*findings, Finding("BAD_MANIFEST", MANIFEST, "it must list files with their MD5s")])
     matcher = manifests.Matcher(package.paths)
     md5s: dict[str, str] = {}
     for line in manifest.lines:

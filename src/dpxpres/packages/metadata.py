@@ -8,7 +8,7 @@ from pathlib import Path
 from dpxpres.packages import filenames, film
 from dpxpres.packages.findings import Finding, Outcome
 from dpxpres.packages.folder import Package
-from dpxpres.packages.profile import Profile, TagRule
+from dpxpres.packages.profile import Profile, TagRule, composed
 from dpxpres.sequence.inventory import Entry
 from dpxpres.tools import exiftool
 from dpxpres.units import count_text
@@ -56,7 +56,7 @@ def _faults(reading: exiftool.Reading, profile: Profile) -> Iterator[Finding]:
 
 def _breaches(reading: exiftool.Reading, rule: TagRule) -> Iterator[Finding]:
     tag, path = " or ".join(rule.tags), reading.path
-    values = [value for name in rule.tags for value in reading.values(name)]
+    values = [composed(value) for name in rule.tags for value in reading.values(name)]
     if not values:
         yield Finding("MISSING", path, f"{tag} must have a value")
         return

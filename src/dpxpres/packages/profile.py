@@ -1,6 +1,7 @@
 """The rules that a package must meet. `profile_file` reads them from YAML."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 
@@ -10,7 +11,7 @@ class Form:
     must_be: str  # The pattern in words.
 
     def fits(self, text: str) -> bool:
-        return self.pattern.fullmatch(text) is not None
+        return self.pattern.fullmatch(composed(text)) is not None
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ class Profile:
     def needs_tags(self, path: str) -> bool:
         kind = self.type_of(path)
         return kind is not None and bool(kind.content or self.rules_for(kind))
+
+
+def composed(text: str) -> str:
+    """Rules and what they judge are compared in one Unicode form, since a Mac writes accents apart."""
+    return unicodedata.normalize("NFC", text)
 
 
 def split_name(path: str) -> tuple[str, str]:

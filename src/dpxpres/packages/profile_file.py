@@ -9,7 +9,7 @@ from dpxpres import shipped
 from dpxpres.errors import FormatError, UsageError, explain
 from dpxpres.formats import yaml_file
 from dpxpres.formats.yaml_file import Value
-from dpxpres.packages.profile import Field, FileType, Form, Profile, TagRule
+from dpxpres.packages.profile import Field, FileType, Form, Profile, TagRule, composed
 
 VERSION = "1"
 SHIPPED = ("spindle", "dpx")
@@ -74,14 +74,14 @@ class _Section:
         value = self.values.get(key) or default
         if not isinstance(value, str):
             self.refuse(f"`{key}` needs one value.", f"Write `{key}: 'VALUE'`, with the quotes.")
-        return value
+        return composed(value)
 
     def texts(self, key: str, *, required: bool = False) -> tuple[str, ...]:
         value = self.values.get(key) or []
         items = value if isinstance(value, list) else [value]
         if (required and not items) or not all(isinstance(item, str) and item.strip() for item in items):
             self.refuse(f"`{key}` needs a value or a list of them.", f"Write `{key}: [ONE, ANOTHER]`.")
-        return tuple(str(item).strip() for item in items)
+        return tuple(composed(str(item).strip()) for item in items)
 
     def choice(self, key: str, *choices: str) -> str:
         """The first of `choices` is the default."""

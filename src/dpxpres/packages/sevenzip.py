@@ -1,5 +1,6 @@
 """.7z archives. py7zr only codes the bytes: the files are named and written here."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,7 +20,7 @@ from dpxpres.sequence.inventory import Inventory
 from dpxpres.storage import Storage, hashing
 from dpxpres.storage.disk import scratch_folder
 
-# Scans barely compress, and py7zr's default preset takes several times as long to find that out.
+# Grain compresses little at any preset, so a quick one serves.
 _FILTERS = [{"id": py7zr.FILTER_LZMA2, "preset": 1}]
 _ASK_AGAIN = "Ask for another copy."
 
@@ -144,4 +145,6 @@ def _explained(file: Path) -> Iterator[None]:
     except Exception as error:  # Damage surfaces as whatever the parser or the codec happens to raise.
         if isinstance(error, OSError) and error.filename:
             raise
+        if isinstance(error, OSError) and error.errno in (errno.EIO, errno.ESTALE):  # No verdict on the file.
+            raise OSError(error.errno, error.strerror, str(file)) from None
         raise FormatError(f"{file} is damaged or cut short ({error}).", _ASK_AGAIN) from None
