@@ -2,9 +2,14 @@
 
 import signal
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _requested = threading.Event()
+_conditions: list[Callable[[], bool]] = []
+_own_condition: ContextVar[Callable[[], bool] | None] = ContextVar("stop_condition", default=None)
 
 
 class Stopped(BaseException):
@@ -16,6 +21,25 @@ class Stopped(BaseException):
 def check() -> None:
     if _requested.is_set():
         raise Stopped
+    if conditions := tuple(_conditions):
+        own = _own_condition.get()
+        if own() if own else all(condition() for condition in conditions):
+            raise Stopped
+
+
+@contextmanager
+def when(condition: Callable[[], bool]) -> Iterator[None]:
+    """Stop one task of several that share a process, as on a cluster's worker, once `condition` holds.
+
+    Nothing says whose a newly started thread is, so there `check` raises only when every task is to stop.
+    """
+    token = _own_condition.set(condition)
+    _conditions.append(condition)
+    try:
+        yield
+    finally:
+        _conditions.remove(condition)
+        _own_condition.reset(token)
 
 
 def listen() -> None:

@@ -1,8 +1,10 @@
 """Runs independent tasks, here or on a cluster. Callers do not know which."""
 
+import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from dpxpres.errors import UsageError
 from dpxpres.execution.interface import Executor, Needs, Outcome
 
 __all__ = ["Executor", "Needs", "Outcome", "executor"]
@@ -11,6 +13,17 @@ __all__ = ["Executor", "Needs", "Outcome", "executor"]
 @contextmanager
 def executor(scheduler: str | None, jobs: int, needs: Needs) -> Iterator[Executor]:
     """`jobs` is how many tasks run at once on this machine; a cluster goes by `needs.cores`."""
-    from dpxpres.execution.local import LocalExecutor
+    if scheduler is None:
+        from dpxpres.execution.local import LocalExecutor
 
-    yield LocalExecutor(jobs)
+        yield LocalExecutor(jobs)
+        return
+    if importlib.util.find_spec("distributed") is None:
+        raise UsageError(
+            f"The scheduler {scheduler} cannot be used, as Dask's `distributed` is not installed.",
+            "Install it with `pip install 'dpxpres[cluster]'`, or give `--scheduler local`.",
+        )
+    from dpxpres.execution import cluster
+
+    with cluster.connected(scheduler, needs) as connected:
+        yield connected

@@ -1,11 +1,13 @@
 """Hands a route's queue to the executor, one task a sequence."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 from dpxpres.errors import DpxpresError
 from dpxpres.sequence.record import Route
 from dpxpres.stages import outputs
+from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import line_for
 from dpxpres.stages.running import Run
 
@@ -22,6 +24,7 @@ def pack_all(run: Run, route: Route) -> Iterator[tuple[str, bool]]:
     if not names:
         return
     from dpxpres import execution
+    from dpxpres.execution import probes
     from dpxpres.stages import packing
     from dpxpres.tools import ffmpeg, rawcooked, sevenzip
 
@@ -29,12 +32,29 @@ def pack_all(run: Run, route: Route) -> Iterator[tuple[str, bool]]:
         programs = [rawcooked.PROGRAM, ffmpeg.PROGRAM] if settings.engine == "rawcooked" else []
     else:
         programs = [sevenzip.PROGRAM] if settings.tar_tool == "7z" else []
-    needs = execution.Needs((desk.layout.runs,), (desk.layout.folder(line.queue),), tuple(programs), _CORES[route])
+    folders, sources = (desk.layout.locks, line.outputs), (desk.layout.folder(line.queue),)
+    needs = execution.Needs(folders, sources, tuple(programs), _CORES[route])
+    probes.clear(desk.storage, folders)
+
+    # A finished output must not wait for a cluster that is busy or down.
+    packed = [name for name in names if _is_packed(desk, route, name)]
+    yield from ((name, False) for name in packed)
+    if not (due := [name for name in names if name not in packed]):
+        return
     scheduler = None if desk.storage.rehearsing else settings.scheduler
     with execution.executor(scheduler, settings.jobs, needs) as executor:
-        for outcome in executor.run(partial(packing.pack, desk, route), names):
+        for outcome in executor.run(partial(packing.pack, desk, route), due):
             if isinstance(outcome.result, DpxpresError):
                 run.report(outcome.item, outcome.result)
                 run.deliver_events()
             else:
                 yield outcome.item, outcome.result
+
+
+def _is_packed(desk: Desk, route: Route, name: str) -> bool:
+    from dpxpres.stages.packing import awaits_hand_over
+
+    with suppress(DpxpresError, OSError):  # The task reports a record that cannot be read.
+        record = desk.records.load(name)
+        return record is not None and record.attempt is None and awaits_hand_over(record, route)
+    return False
