@@ -47,7 +47,8 @@ class Header:
     image_start: int
     image_end: int  # The least file size that holds the whole picture.
     frame_rate: Fraction | None
-    obstacle: str | None  # Why FFV1 cannot carry the frame.
+    obstacle: str | None  # Why FFV1 cannot carry the frame in a file that stock RAWcooked restores.
+    encodable: bool  # Whether FFV1 can carry it at all, if only for dpxpres to restore.
     orientation: int
     transfer: int
 
@@ -119,19 +120,19 @@ def parse_header(data: bytes) -> Header:
         (first.encoded, "is run-length encoded"),
         (first.signed, "has signed samples"),
         (struct.unpack_from("I", data, 660)[0] not in (0, _UNDEFINED), "is marked as encrypted"),
-        (version not in _VERSIONS, f"has the unknown header version {version.decode('latin-1')!a}"),
         (start != stated_start, f"gives two offsets to its picture, {stated_start:,} and {start:,}"),
-        (first.line_padding != 0, "has an end-of-line padding field that is not 0"),
+        (first.line_padding not in (0, _UNDEFINED), f"has {first.line_padding:,} extra bytes after each line"),
         (unpadded, "has lines that do not end on a 32-bit word"),
     )
-    oddity = next((phrase for found, phrase in oddities if found), None)
+    beyond_ffv1 = next((f"the DPX {phrase}" for found, phrase in oddities if found), _beyond_ffv1(first.raster))
     return Header(
         raster=first.raster,
         label=_label(elements, orientation),
         image_start=start,
         image_end=end,
         frame_rate=_frame_rate(data[: min(start, stated_start or start)], order),
-        obstacle=f"the DPX {oddity}" if oddity else _raster_obstacle(first.raster),
+        obstacle=beyond_ffv1 or _beyond_rawcooked(first, version),
+        encodable=not beyond_ffv1,
         orientation=orientation,
         transfer=first.transfer,
     )
@@ -162,21 +163,29 @@ def _least_size(element: _Element) -> int:
     return element.raster.size + padding * (element.raster.height - 1)
 
 
-def _raster_obstacle(raster: Raster) -> str | None:
-    flavour = raster.flavour
-    if flavour is None:
-        kind = f"{_samples(raster)} is not a DPX flavour"
-    elif raster.bottom_up and not flavour.flips:
-        kind = f"bottom-up {_samples(raster)} is not a DPX flavour"
-    elif raster.runs_on and not flavour.runs_on:
-        kind = f"{_samples(raster)} without end-of-line padding is not a DPX flavour"
-    elif raster.width * raster.height > MAX_PIXELS:
+def _beyond_ffv1(raster: Raster) -> str | None:
+    if raster.pixel_format is None:
+        return f"the DPX is {_samples(raster)}, not RGB, RGBA or luma at 8, 10, 12 or 16 bits"
+    if raster.width * raster.height > MAX_PIXELS:
         return f"the picture has more than {MAX_PIXELS:,} pixels"
-    elif slice_count(raster) is None:
-        kind = f"{raster.width}x{raster.height} {raster.depth}-bit {raster.colour} cannot be cut into slices"
-    else:
-        return None
-    return f"{kind} that RAWcooked can restore from FFV1"
+    if slice_count(raster, portable=False) is None:
+        return f"a picture of {raster.width}x{raster.height} is too thin to cut into slices"
+    return None
+
+
+def _beyond_rawcooked(element: _Element, version: bytes) -> str | None:
+    raster = element.raster
+    notes = ", bottom-up" * raster.bottom_up + ", without end-of-line padding" * raster.runs_on
+    limits = (
+        (raster.flavour is None, f"that is {_samples(raster)}{notes}"),
+        (
+            raster.pads_with_bytes or slice_count(raster, portable=True) is None,
+            f"of {raster.width}x{raster.height} pixels in {raster.depth}-bit {raster.colour}",
+        ),
+        (version not in _VERSIONS, f"with the header version {version.decode('latin-1')!a}"),
+        (element.line_padding != 0, "whose end-of-line padding is undefined"),
+    )
+    return next((f"RAWcooked cannot restore a DPX {phrase}" for found, phrase in limits if found), None)
 
 
 def _samples(raster: Raster) -> str:

@@ -1,12 +1,12 @@
-"""The ways of storing DPX pixels that FFV1 carries, and where in its bytes each keeps them.
-
-The table ends where stock RAWcooked's decoder ends: a file that only dpxpres could restore would be lock-in.
-"""
+"""The ways of storing DPX pixels that FFV1 carries, and which of them stock RAWcooked restores."""
 
 import functools
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
+
+FEWEST_SLICES = 16  # The Matroska policy's, for frames of at least this many pixels a side:
+_TINY_SIDE = 32
 
 
 class Packing(IntEnum):
@@ -15,41 +15,45 @@ class Packing(IntEnum):
     FILLED_B = 2  # Padding in the high bits.
 
 
+PIXEL_FORMATS = {  # FFmpeg's names. Each is carried in both byte orders and every packing.
+    "RGB": {8: "bgr0", 10: "gbrp10le", 12: "gbrp12le", 16: "gbrp16le"},
+    "RGBA": {8: "bgra", 10: "gbrap10le", 12: "gbrap12le", 16: "gbrap16le"},
+    "Y": {8: "gray", 10: "gray10le", 12: "gray12le", 16: "gray16le"},
+}
+
+
 @dataclass(frozen=True)
 class Flavour:
+    """One that RAWcooked's decoder knows."""
+
     colour: str
     depth: int
     packings: tuple[int, ...]
     orders: str  # As `struct` spells them.
-    pixel_format: str  # FFmpeg's name for the same samples.
     group: int = 1  # Pixels that share 32-bit words.
     splits: bool = False  # A slice may end inside a group.
     flips: bool = False  # May be stored bottom-up.
     runs_on: bool = False  # Some scanners start each line in the last word of the line before.
-
-    @property
-    def channels(self) -> int:
-        return len(self.colour)
 
 
 _PACKED, _A, _B = Packing
 _WHOLE_BYTES = (_PACKED, _A)  # These samples leave nothing to fill, so writers state either.
 
 FLAVOURS = (
-    Flavour("RGB", 8, _WHOLE_BYTES, "><", "bgr0"),
-    Flavour("RGB", 10, (_A,), "><", "gbrp10le"),
-    Flavour("RGB", 12, (_A,), "><", "gbrp12le"),
-    Flavour("RGB", 12, (_PACKED,), ">", "gbrp12le", group=8, splits=True, flips=True),
-    Flavour("RGB", 16, _WHOLE_BYTES, "><", "gbrp16le"),
-    Flavour("RGBA", 8, _WHOLE_BYTES, "><", "bgra"),
-    Flavour("RGBA", 10, (_A,), "><", "gbrap10le", group=3),
-    Flavour("RGBA", 12, (_A,), "><", "gbrap12le"),
-    Flavour("RGBA", 12, (_PACKED,), ">", "gbrap12le", group=2),
-    Flavour("RGBA", 16, _WHOLE_BYTES, "><", "gbrap16le"),
-    Flavour("Y", 8, _WHOLE_BYTES, "><", "gray"),
-    Flavour("Y", 10, (_A, _B), ">", "gray10le", group=3, splits=True, runs_on=True),
-    Flavour("Y", 12, (_PACKED,), ">", "gray12le", group=8, splits=True, flips=True),
-    Flavour("Y", 16, (*_WHOLE_BYTES, 3), "><", "gray16le"),  # 3 is no packing at all, but is met.
+    Flavour("RGB", 8, _WHOLE_BYTES, "><"),
+    Flavour("RGB", 10, (_A,), "><"),
+    Flavour("RGB", 12, (_A,), "><"),
+    Flavour("RGB", 12, (_PACKED,), ">", group=8, splits=True, flips=True),
+    Flavour("RGB", 16, _WHOLE_BYTES, "><"),
+    Flavour("RGBA", 8, _WHOLE_BYTES, "><"),
+    Flavour("RGBA", 10, (_A,), "><", group=3),
+    Flavour("RGBA", 12, (_A,), "><"),
+    Flavour("RGBA", 12, (_PACKED,), ">", group=2),
+    Flavour("RGBA", 16, _WHOLE_BYTES, "><"),
+    Flavour("Y", 8, _WHOLE_BYTES, "><"),
+    Flavour("Y", 10, (_A, _B), ">", group=3, splits=True, runs_on=True),
+    Flavour("Y", 12, (_PACKED,), ">", group=8, splits=True, flips=True),
+    Flavour("Y", 16, (*_WHOLE_BYTES, 3), "><"),  # DPX has no packing 3, but files do.
 )
 
 
@@ -68,23 +72,36 @@ class Raster:
     runs_on: bool = False
 
     @functools.cached_property
+    def pixel_format(self) -> str | None:
+        """None where FFV1 has no such samples."""
+        known_packing = self.packing <= Packing.FILLED_B or self.depth % 8 == 0
+        return PIXEL_FORMATS.get(self.colour, {}).get(self.depth) if known_packing else None
+
+    @functools.cached_property
     def flavour(self) -> Flavour | None:
         for row in FLAVOURS:
             same_samples = (row.colour, row.depth) == (self.colour, self.depth)
             if same_samples and self.packing in row.packings and self.order in row.orders:
-                return row
+                return row if row.flips >= self.bottom_up and row.runs_on >= self.runs_on else None
         return None
 
     @property
-    def line_size(self) -> int:
-        return self._bytes_for(self.width * self.channels)
+    def unit_bits(self) -> int:
+        """The size of the numbers that the byte order applies to."""
+        return 32 if self.depth == 10 or (self.depth == 12 and not self.packing) else -(-self.depth // 8) * 8
+
+    @property
+    def pads_with_bytes(self) -> bool:
+        """Whether lines end in bytes that belong to no pixel. RAWcooked's decoder leaves those out."""
+        return self.unit_bits < 32 and self.width * self.channels * self.unit_bits % 32 != 0
 
     @functools.cached_property
     def size(self) -> int:
         return self.size_of(self.height)
 
     def size_of(self, lines: int) -> int:
-        return self._bytes_for(self.width * self.channels * lines) if self.runs_on else self.line_size * lines
+        samples = self.width * self.channels
+        return self._bytes_for(samples * lines) if self.runs_on else self._bytes_for(samples) * lines
 
     def _bytes_for(self, samples: int) -> int:
         """Rounded up to whole 32-bit words."""
@@ -95,14 +112,15 @@ class Raster:
 
 
 @functools.lru_cache(maxsize=256)
-def slice_count(raster: Raster) -> int | None:
-    """How many FFV1 slices to ask for, or None if no grid that FFmpeg offers is one that RAWcooked restores."""
+def slice_count(raster: Raster, *, portable: bool) -> int | None:
+    """How many FFV1 slices to ask for. None if no grid fits or, with `portable`, none that RAWcooked restores."""
     # RAWcooked takes up to 576. Each slice costs size, and half a megabyte of encoder memory at 4K.
-    wanted = 256 if raster.width >= 5760 else 64 if raster.width >= 1440 else 16
+    wanted = 256 if raster.width >= 5760 else 64 if raster.width >= 1440 else FEWEST_SLICES
     # A slice's size has 24 bits, and libavcodec aborts the process on one that outgrows them.
-    fewest = raster.size // (8 << 20)
-    counts = [count for count, grid in _grids(raster).items() if count > fewest and _restorable(raster, *grid)]
-    return min(counts, key=lambda count: (count < 16, abs(count - wanted)), default=None)
+    fewest = max(raster.size // (8 << 20) + 1, FEWEST_SLICES * (min(raster.width, raster.height) >= _TINY_SIDE))
+    grids = _grids(raster).items()
+    counts = [count for count, grid in grids if count >= fewest and (not portable or _restorable(raster, *grid))]
+    return min(counts, key=lambda count: (count < FEWEST_SLICES, abs(count - wanted)), default=None)
 
 
 def _grids(raster: Raster) -> dict[int, tuple[int, int]]:
@@ -128,10 +146,9 @@ def _restorable(raster: Raster, across: int, down: int) -> bool:
         return True
     # RAWcooked joins the words that two slices share afterwards. It finds a slice's column by two roundings,
     # lets the first slice decide whether to join at all, and for 10 bits expects a share from every slice.
-    if any(
-        not edge // (width // across) == (edge + 1) * across // width == n for n, edge in enumerate(edges[:-1])
-    ):
-        return False
+    for column, edge in enumerate(edges[:-1]):
+        if not column == edge // (width // across) == (edge + 1) * across // width:
+            return False
     if raster.runs_on:
         return True
     return ragged[1] and (raster.depth != 10 or all(left or right for left, right in pairwise(ragged[:-1])))

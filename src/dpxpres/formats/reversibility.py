@@ -30,7 +30,7 @@ class Wrapping:
     header: bytes
     trailer: bytes
     residue: bytes = b""  # XORed onto the image data: the padding bits.
-    md5: str | None = None
+    md5: str = ""
 
 
 def file_header(version: int) -> bytes:
@@ -76,7 +76,7 @@ def sidecar_end(md5: str, size: int) -> bytes:
     return hash_field(md5) + ebml.integer_element(SIZE, size)
 
 
-def hash_field(md5: str | None) -> bytes:
+def hash_field(md5: str) -> bytes:
     return ebml.element(HASH, RAW, bytes.fromhex(md5) if md5 else bytes(16))
 
 

@@ -24,7 +24,7 @@ class Record:
     element: Element
     fields: dict[int, Element]
 
-    def check(self, *, crc_required: bool = False) -> None:
+    def check(self, *, crc_required: bool) -> None:
         stated = ebml.stated_crc(self.read, self.element)
         if stated is None and not crc_required:
             return
@@ -81,7 +81,7 @@ class Catalogue:
             record, masks = track.record, None
         else:
             record, masks = self.record(ebml.element_at(self.read, track.blocks[index], self.end)), track.record
-        record.check()
+        record.check(crc_required=self.ours)
         # RAWcooked's buffer for the residue never shrinks, and it ignores one of another size.
         residue = record.value(ids.INSIDE, max(image_size, MAX_EXTRA), masks) if image_size else b""
         header, trailer = (record.value(id, MAX_EXTRA, masks) for id in (ids.HEADER, ids.TRAILER))
@@ -136,8 +136,10 @@ def _add(result: Catalogue, element: Element) -> int:
     """Enter one record, and give the length of its name."""
     record = result.record(element)
     if element.id == ids.SEGMENT:
-        result.ours = ebml.content(record.read, record.fields.get(ids.LIBRARY_NAME), 1000) == ids.LIBRARY
-    if element.size <= _SMALL or element.id == ids.SEGMENT or ebml.CRC not in record.fields:
+        if ids.LIBRARY_NAME not in record.fields:
+            raise Malformed("does not say what wrote it")
+        result.ours = ebml.content(record.read, record.fields[ids.LIBRARY_NAME], 1000) == ids.LIBRARY
+    if element.size <= _SMALL or element.id not in (ids.BLOCK, ids.SIDECAR):
         record.check(crc_required=result.ours)
     if element.id == ids.SEGMENT:
         if ids.NAME in record.fields:

@@ -17,13 +17,17 @@ class BuiltinEngine:
     name = "builtin"
     suffix = ".mkv"
 
+    def __init__(self, *, portable: bool = True) -> None:
+        """Unless `portable`, it also packs, with a warning, the DPX flavours that RAWcooked cannot restore."""
+        self._portable = portable
+
     def obstacle(self, source: Source) -> str | None:
-        return planning.obstacle(source)
+        return planning.obstacle(source, self._portable)
 
     def pack(self, job: Job) -> Packed:
         from dpxpres.engines.builtin import packing
 
-        return packing.pack(job)
+        return packing.pack(job, self._portable)
 
 
 class MatroskaReader:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import av
@@ -61,11 +61,9 @@ def rebuild(name: str, pieces: Iterable[bytes | memoryview], destination: Destin
     return output.result()
 
 
-@dataclass(frozen=True)
-class _Frame:
-    index: int
+class _Frame(NamedTuple):
+    place: int
     data: memoryview
-    line_ends: pixels.Plane | None  # What the frames before it left in its loose bytes.
 
 
 class PictureTrack:
@@ -78,7 +76,6 @@ class PictureTrack:
         self.codecs = ffv1.decoders(track, self._raster, len(listed.names), threads)
         self.count = 0
         self._batch: list[_Frame] = []
-        self._line_ends: pixels.Plane | None = None
 
     def next_name(self) -> str:
         names = self._listed.names
@@ -89,20 +86,9 @@ class PictureTrack:
         full = block.key and len(self._batch) >= ffv1.batch_length(self._raster)
         work = self.rest() if full else None
         if self.count < len(self._listed.names):
-            self._batch.append(_Frame(self.count, block.data, self._line_ends))
-            if self._layout.loose and self._catalogue.ours:
-                self._carry_line_ends()
+            self._batch.append(_Frame(self.count, block.data))
         self.count += 1
         return work
-
-    def _carry_line_ends(self) -> None:
-        try:
-            residue = self._catalogue.wrapping(self._listed, self.count, self._raster.size).residue
-        except Malformed:
-            return  # Found again, and reported, when the frame is rebuilt.
-        if residue:
-            ends = self._layout.line_ends(residue)
-            self._line_ends = ends.copy() if self._line_ends is None else self._line_ends ^ ends
 
     def rest(self) -> Callable[[], list[Rebuilt]]:
         batch, self._batch = self._batch, []
@@ -114,7 +100,7 @@ class PictureTrack:
             for frame in batch:
                 if frame is batch[0]:
                     codec = stack.enter_context(self.codecs.borrowed())
-                name = self._listed.names[frame.index]
+                name = self._listed.names[frame.place]
                 try:
                     decoded = codec.decode(av.Packet(frame.data))
                 except av.FFmpegError as error:
@@ -130,16 +116,13 @@ class PictureTrack:
         shapes = [(picture.format.name, picture.width, picture.height) for picture in decoded]
         if shapes != [(ffv1.pixel_format(raster), raster.width, raster.height)]:
             raise Malformed("does not decode to the picture that its header describes")
-        wrapping = self._catalogue.wrapping(self._listed, frame.index, raster.size)
-        residue = wrapping.residue
-        if frame.line_ends is not None:
-            residue = layout.with_line_ends(residue, frame.line_ends)
+        wrapping = self._catalogue.wrapping(self._listed, frame.place, raster.size)
         yield wrapping.header
         planes = layout.planes(decoded[0])
         for band in layout.bands:
             data = layout.pack(band, planes)
-            if residue:
-                data ^= np.frombuffer(residue, np.uint8, band.size, band.start)
+            if wrapping.residue:
+                data ^= np.frombuffer(wrapping.residue, np.uint8, band.size, band.start)
             yield data.data
         yield wrapping.trailer
 
@@ -165,9 +148,10 @@ def _raster(catalogue: Catalogue, listed: Track, track: matroska.Track) -> Raste
         if kind := _OTHER_PICTURES.get(stored[:4]):
             raise Malformed(f"holds {name} as a track of {kind} frames", "Restore it with RAWcooked.") from None
         raise Malformed(f"has a header for {name} that {error.problem}") from None
-    if raster.flavour is None or (raster.width, raster.height) != (track.width, track.height):
+    if raster.pixel_format is None or (raster.width, raster.height) != (track.width, track.height):
         raise Malformed(f"has a header for {name} that does not fit its track")
-    return raster
+    # Of such pictures, RAWcooked's own check passes only those whose writer left the padding out.
+    return replace(raster, runs_on=True) if raster.pads_with_bytes and not catalogue.ours else raster
 
 
 class SoundTrack:

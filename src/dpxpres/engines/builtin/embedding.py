@@ -35,7 +35,7 @@ class Records:
         self._spool = spool
         self._runs: dict[int, array[int]] = defaultdict(lambda: array("Q"))  # Starts and ends, in turn.
 
-    def add(self, track: int, record: bytes, path: str = "", md5: str | None = None) -> None:
+    def add(self, track: int, record: bytes, path: str = "", md5: str = "") -> None:
         runs = self._runs[track]
         if runs and runs[-1] == self.size:
             runs[-1] += len(record)

@@ -27,8 +27,8 @@ _HEADERS_SAMPLED = 16
 @dataclass(frozen=True)
 class Encoded:
     entry: Entry
+    md5: str
     packet: ffv1.Packet
-    wrapping: Wrapping
     record: bytes
 
 
@@ -86,7 +86,7 @@ class FrameReader:
                     f"{file.path} is {header.label}, but the scan starts as {first.label}.",
                     "Replace the frame, or pack the folder as TAR.",
                 )
-            if header.obstacle:
+            if header.obstacle and not (header.encodable and first.obstacle):
                 raise UnsupportedError(f"FFV1 cannot carry {file.path}: {header.obstacle}.")
             self._known = new_key, header
         file.require_whole(header)
@@ -95,43 +95,27 @@ class FrameReader:
         return header
 
 
-class _Track:
-    def __init__(self, reader: FrameReader, codecs: ffv1.Codecs) -> None:
-        self.reader = reader
-        self._codecs = codecs
-        self._line_ends: pixels.Plane | None = None
-
-    def encode(self, entries: Sequence[Entry]) -> list[Encoded]:
-        raster, results = self.reader.raster, []
-        for entry in entries:
-            stopping.check()
-            frame = av.VideoFrame(raster.width, raster.height, ffv1.pixel_format(raster))
-            wrapping = self.reader.read(entry, frame)
-            try:
-                with self._codecs.borrowed() as codec:
-                    (packet,) = codec.encode(frame)
-            except MemoryError:
-                raise ToolError(f"There is too little memory to encode {entry.path}.", "Lower `jobs`.") from None
-            except av.FFmpegError as error:
-                raise UnsupportedError(f"FFmpeg could not encode {entry.path}: {error.strerror}.") from None
-            results.append(Encoded(entry, packet, wrapping, reversibility.frame(wrapping, self.reader.mask)))
-        return results
-
-    def in_turn(self, encoded: Encoded) -> Encoded:
-        """The one step that depends on the frame before: see `Layout.line_ends`."""
-        layout, before, residue = self.reader.layout, self._line_ends, encoded.wrapping.residue
-        self._line_ends = layout.line_ends(residue) if layout.loose and residue else None
-        if before is None or not before.any():
-            return encoded
-        stored = replace(encoded.wrapping, residue=layout.with_line_ends(residue, before))
-        return replace(encoded, record=reversibility.frame(stored, self.reader.mask))
+def _encode_batch(reader: FrameReader, codecs: ffv1.Codecs, entries: Sequence[Entry]) -> list[Encoded]:
+    raster, results = reader.raster, []
+    frame = av.VideoFrame(raster.width, raster.height, ffv1.pixel_format(raster))
+    for entry in entries:
+        stopping.check()
+        wrapping = reader.read(entry, frame)
+        try:
+            with codecs.borrowed() as codec:
+                (packet,) = codec.encode(frame)
+        except MemoryError:
+            raise ToolError(f"There is too little memory to encode {entry.path}.", "Lower `jobs`.") from None
+        except av.FFmpegError as error:
+            raise UnsupportedError(f"FFmpeg could not encode {entry.path}: {error.strerror}.") from None
+        results.append(Encoded(entry, wrapping.md5, packet, reversibility.frame(wrapping, reader.mask)))
+    return results
 
 
 def encode(readers: Sequence[FrameReader], threads: int) -> Generator[tuple[int, int, Encoded]]:
     """Every frame, with its track and its place in it, in the order of their times."""
     left = Counter(reader.raster for reader in readers for _ in reader.picture.scan.frames)
     codecs = {raster: ffv1.encoders(raster, frames, threads) for raster, frames in left.items()}
-    tracks = [_Track(reader, codecs[reader.raster]) for reader in readers]
 
     def batches(number: int, reader: FrameReader) -> Iterator[tuple[Fraction, int, int, Sequence[Entry]]]:
         frames = reader.picture.scan.frames
@@ -141,7 +125,7 @@ def encode(readers: Sequence[FrameReader], threads: int) -> Generator[tuple[int,
 
     def work(batch: tuple[Fraction, int, int, Sequence[Entry]]) -> tuple[int, int, list[Encoded]]:
         _, number, first, entries = batch
-        return number, first, tracks[number].encode(entries)
+        return number, first, _encode_batch(readers[number], codecs[readers[number].raster], entries)
 
     workers = ffv1.workers(max(each.lanes.count for each in codecs.values()), threads)
     with in_order(work, heapq.merge(*(batches(*pair) for pair in enumerate(readers))), workers) as results:
@@ -151,7 +135,7 @@ def encode(readers: Sequence[FrameReader], threads: int) -> Generator[tuple[int,
             if not left[raster]:
                 codecs[raster].release()
             for index, encoded in enumerate(done, first):
-                yield number, index, tracks[number].in_turn(encoded)
+                yield number, index, encoded
 
 
 def spread(frames: Sequence[Entry], count: int) -> list[Entry]:
@@ -166,7 +150,7 @@ def compression_ratio(folder: Path, scan: Scan, samples: int, threads: int) -> f
     chosen = tuple(scan.frames[(2 * index + 1) * len(scan.frames) // (2 * count)] for index in range(count))
     with source_files.opened(folder, chosen[0]) as file:
         header = file.frame_header()
-    if header.obstacle:
+    if not header.encodable:
         raise UnsupportedError(f"FFV1 cannot carry {file.path}: {header.obstacle}.")
     reader = FrameReader(folder, Picture(replace(scan, frames=chosen), header, DEFAULT_RATE))
     with closing(encode([reader], threads)) as frames:

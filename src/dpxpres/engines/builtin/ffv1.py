@@ -70,22 +70,17 @@ class Codecs:
 
 
 def pixel_format(raster: Raster) -> str:
-    assert raster.flavour is not None
-    return raster.flavour.pixel_format
+    assert raster.pixel_format is not None
+    return raster.pixel_format
 
 
 def configure(codec: VideoCodecContext, raster: Raster, threads: int) -> VideoCodecContext:
     codec.width, codec.height, codec.pix_fmt = raster.width, raster.height, pixel_format(raster)
     codec.gop_size = 1
     codec.thread_count = threads
-    # Grain gives the large context model nothing to learn in one slice: the small one is quicker and smaller.
-    codec.options = {
-        "level": "3",
-        "coder": "1",
-        "context": "0",
-        "slicecrc": "1",
-        "slices": str(slice_count(raster)),
-    }
+    slices = slice_count(raster, portable=True) or slice_count(raster, portable=False)
+    # One slice of grain is too little for the large context model to learn from: the small one is better.
+    codec.options = {"level": "3", "coder": "1", "context": "0", "slicecrc": "1", "slices": str(slices)}
     return codec
 
 

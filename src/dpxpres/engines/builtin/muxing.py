@@ -92,7 +92,7 @@ def write_segment(
             for track, index, encoded in frames:
                 if index == 0:
                     records.add(track, reversibility.picture_track(readers[track].mask))
-                records.add(track, encoded.record, encoded.entry.path, encoded.wrapping.md5)
+                records.add(track, encoded.record, encoded.entry.path, encoded.md5)
                 packet = encoded.packet
                 packet.stream, packet.time_base = streams[track], ticks[track]
                 packet.pts, packet.dts, packet.duration = index, index, 1

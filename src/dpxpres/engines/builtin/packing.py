@@ -20,8 +20,8 @@ from dpxpres.storage import hashing
 from dpxpres.units import count_text, size_text
 
 
-def pack(job: Job) -> Packed:
-    plan = planning.plan(job.source)
+def pack(job: Job, portable: bool) -> Packed:
+    plan = planning.plan(job.source, portable)
     for note in plan.notes:
         job.log(note)
     total = job.source.inventory.size

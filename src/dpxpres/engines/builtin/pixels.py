@@ -38,7 +38,7 @@ class Layout:
     def __init__(self, raster: Raster) -> None:
         self.raster = raster
         depth, channels, filled = raster.depth, raster.channels, raster.packing != Packing.PACKED
-        unit_bits = 32 if depth == 10 or (depth == 12 and not filled) else -(-depth // 8) * 8
+        unit_bits = raster.unit_bits
         spare = unit_bits % depth if filled else 0
         low_padding = spare if raster.packing == Packing.FILLED_A else 0
         used_bits = unit_bits - spare
@@ -49,19 +49,17 @@ class Layout:
         self._fields = []
         for sample in range(samples):
             unit, bit = divmod(sample * depth, used_bits)
-            if depth == 10 and channels > 1:  # Colour fills a word from the top, everything else from the bottom.
+            if spare == 2 and channels > 1:  # 10-bit colour fills a word from the top, all else from the bottom.
                 bit = used_bits - depth - bit
             self._fields.append(
                 _Field(*divmod(sample, channels), unit, low_padding + bit, bit + depth > used_bits)
             )
-        # Bytes at the end of each line that hold no part of a sample, where samples are whole bytes.
-        self.loose = raster.line_size - raster.width * channels * unit_bits // 8 if unit_bits < 32 else 0
         self.bands = tuple(self._bands())
         self._padding: dict[int, Plane | None] = {}
 
     def _bands(self) -> Iterator[Band]:
         raster = self.raster
-        lines = max(1, _BAND_BYTES // raster.line_size // 3) * 3  # Three lines that run on end on a word.
+        lines = max(1, _BAND_BYTES // raster.size_of(48)) * 48  # So many lines end on a word, even if they run on.
         step = raster.size_of(lines)
         for index, top in enumerate(range(0, raster.height, lines)):
             bottom = min(top + lines, raster.height)
@@ -137,21 +135,6 @@ class Layout:
             return None
         bits: Plane = np.frombuffer(data, np.uint32) & mask
         return bits.view(np.uint8) if bits.max() else None
-
-    def line_ends(self, residue: bytes | bytearray) -> Plane:
-        """A view of the loose bytes in a residue.
-
-        RAWcooked decodes each frame over the one before and never clears these bytes, so for it their residues
-        add up. To be restored by it, dpxpres stores how they differ from the frame before.
-        """
-        return np.frombuffer(residue, np.uint8).reshape(self.raster.height, -1)[:, -self.loose :]
-
-    def with_line_ends(self, residue: bytes, change: Plane) -> bytes:
-        """The residue with `change` XORed onto its loose bytes."""
-        changed = bytearray(residue or self.raster.size)
-        ends = self.line_ends(changed)
-        ends ^= change
-        return bytes(changed)
 
 
 @functools.lru_cache(maxsize=16)

@@ -45,17 +45,17 @@ class Plan:
     warnings: tuple[str, ...]
 
 
-def obstacle(source: Source) -> str | None:
+def obstacle(source: Source, portable: bool) -> str | None:
     try:
-        found = _pictures(source, scans.find(source.inventory.files)[0])
+        found = _pictures(source, scans.find(source.inventory.files)[0], portable)
     except FormatError as error:
         return error.problem.rstrip(".")
     return found if isinstance(found, str) else None
 
 
-def plan(source: Source) -> Plan:
+def plan(source: Source, portable: bool) -> Plan:
     found, others = scans.find(source.inventory.files)
-    pictures = _pictures(source, found)
+    pictures = _pictures(source, found, portable)
     if isinstance(pictures, str):
         raise UnsupportedError(f"FFV1 cannot carry {source.folder}: {pictures}.")
     notes = [
@@ -73,6 +73,12 @@ def plan(source: Source) -> Plan:
         f"RAWcooked takes the backslash in {path} for a folder's end: only dpxpres restores that name."
         for path in (f"{source.folder.name}/{_place(scan)}" for scan in found)
         if "\\" in path
+    ]
+    warnings += [
+        f"Only dpxpres can restore this file: in {_place(picture.scan)}, {picture.header.obstacle}. "
+        "A TAR would not depend on it."
+        for picture in pictures
+        if picture.header.obstacle
     ]
     sounds: list[SoundFile] = []
     sidecars = []
@@ -97,7 +103,7 @@ def _place(scan: Scan) -> str:
     return scan.frames[0].path
 
 
-def _pictures(source: Source, found: list[Scan]) -> tuple[Picture, ...] | str:
+def _pictures(source: Source, found: list[Scan], portable: bool) -> tuple[Picture, ...] | str:
     if not found:
         return "it holds no DPX frames"
     if len(found) > MAX_TRACKS:
@@ -106,7 +112,7 @@ def _pictures(source: Source, found: list[Scan]) -> tuple[Picture, ...] | str:
     for scan in found:
         with source_files.opened(source.folder, scan.frames[0]) as file:
             header = file.frame_header()
-        if header.obstacle:
+        if not header.encodable or (portable and header.obstacle):
             return f"in {_place(scan)}, {header.obstacle}"
         pictures.append(Picture(scan, header, source.fps or header.frame_rate or DEFAULT_RATE))
     return tuple(pictures)

@@ -23,18 +23,18 @@ def preview(path: Path, width: int) -> bytes:
     """`width` pixels wide, or the frame's own width if that is less."""
     with source_files.opened(path.parent, Entry(path.name, os.lstat(path).st_size, 0, 0)) as file:
         header = file.frame_header()
-        frame = _read_by_ffmpeg(file, header) if header.obstacle else _read(file, header)
+        frame = _read(file, header) if header.encodable else _read_by_ffmpeg(file, header)
     turned = 4 <= header.orientation <= 7
     scale = min(1, width / (header.height if turned else header.width))
-    size = (max(1, round(side * scale)) for side in (header.width, header.height))
-    picture = frame.reformat(*size, "rgb48le", interpolation="AREA").to_ndarray() / 65535
+    across, down = (max(1, round(side * scale)) for side in (header.width, header.height))
+    picture = frame.reformat(across, down, "rgb48le", interpolation="AREA").to_ndarray() / 65535
     if header.transfer in _DENSITY_TRANSFERS:
         picture = _printed(picture)
     if turned:
         picture = picture.swapaxes(0, 1)
     if header.orientation in (1, 3, 5, 7):
         picture = picture[:, ::-1]
-    if header.orientation in (3, 6, 7) or (header.raster.bottom_up and header.obstacle):
+    if header.orientation in (3, 6, 7) or (header.raster.bottom_up and not header.encodable):
         picture = picture[::-1]
     return _jpeg(av.VideoFrame.from_ndarray(np.ascontiguousarray(picture * 255 + 0.5, np.uint8), "rgb24"))
 

@@ -154,7 +154,7 @@ class _Pass:
                 raise Malformed("is too large")
             yield piece
         if record:
-            record.check()
+            record.check(crc_required=archive.catalogue.ours)
             stated = record.fields.get(reversibility.SIZE)
             if stated and size != ebml.integer(record.read, stated):
                 raise Malformed("has another size than the one stated" if size else "is missing")

@@ -1,0 +1,142 @@
+"""What goes wrong around an encode: the disk, the source, and signals."""
+
+import errno
+import os
+import signal
+import subprocess
+import threading
+import time
+
+import pytest
+from support.command import COMMAND
+from support.dpx_files import noise, write_frames
+from support.matroska_files import job_for, new_folder, pack
+from support.wav_files import wav
+
+from dpxpres import stopping, synthetic
+from dpxpres.engines.builtin import BuiltinEngine, MatroskaReader, muxing
+from dpxpres.errors import SourceChangedError, VerificationError
+from dpxpres.storage import Storage, syscalls
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_frames(folder := tmp_path / "N_1", [noise(seed=seed) for seed in range(4)])
+    (folder / "sound.wav").write_bytes(wav())
+    (folder / "notes.txt").write_text("notes")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _no_thread_is_left_and_nothing_is_printed(capfd):
+    before = threading.active_count()
+    yield
+    assert threading.active_count() == before
+    assert capfd.readouterr().err == ""
+
+
+def each_failure(monkeypatch, call):
+    """Make the first use of a system call fail, then the second, and so on until a run needs no more."""
+    real = getattr(syscalls, call)
+    for allowed in range(1000):
+        uses = []
+
+        def failing(*arguments, uses=uses, allowed=allowed):
+            uses.append(arguments)
+            if len(uses) > allowed:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(arguments[-1]))
+            return real(*arguments)
+
+        monkeypatch.setattr(syscalls, call, failing)
+        yield lambda uses=uses, allowed=allowed: len(uses) > allowed
+        if len(uses) <= allowed:
+            assert allowed > 2
+            return
+
+
+@pytest.mark.parametrize("call", ["write", "fsync"])
+def test_a_full_disk_at_any_write_fails_the_encode_as_itself(call, folder, monkeypatch):
+    monkeypatch.setattr(muxing, "_SYNC_EVERY", 10_000)
+    for failed in each_failure(monkeypatch, call):
+        try:
+            BuiltinEngine().pack(job_for(folder))
+        except OSError as error:
+            assert error.errno == errno.ENOSPC
+        else:
+            assert not failed()
+
+
+@pytest.mark.parametrize("call", ["write", "fsync"])
+def test_a_full_disk_at_any_write_fails_the_restore_as_itself(call, folder, monkeypatch):
+    file = pack(folder)
+    for failed in each_failure(monkeypatch, call):
+        try:
+            MatroskaReader().restore(file, new_folder(file), Storage())
+        except OSError as error:
+            assert error.errno == errno.ENOSPC
+        else:
+            assert not failed()
+
+
+def test_every_restored_file_and_folder_is_synced(folder, monkeypatch):
+    file, synced = pack(folder), set()
+    monkeypatch.setattr(syscalls, "fsync", lambda _, path: synced.add(path))
+    MatroskaReader().restore(file, into := new_folder(file), Storage())
+    assert synced == {into, *into.rglob("*")}
+
+
+def test_a_disk_that_changes_a_written_byte_fails_the_check(folder, monkeypatch):
+    real = syscalls.write
+
+    def changing(descriptor, data, path):
+        if path.suffix == ".mkv" and os.lseek(descriptor, 0, os.SEEK_CUR) > 20_000 and len(data) > 12_000:
+            data = memoryview(bytes(data[:6000]) + bytes([data[6000] ^ 1]) + bytes(data[6001:]))
+        return real(descriptor, data, path)
+
+    monkeypatch.setattr(syscalls, "write", changing)
+    with pytest.raises(VerificationError, match="is damaged"):
+        pack(folder)
+
+
+@pytest.mark.parametrize("name", ["0001.dpx", "0003.dpx", "sound.wav", "notes.txt"])
+@pytest.mark.parametrize("change", ["grown", "gone", "link", "pipe"])
+def test_a_file_that_changed_after_it_was_listed_stops_the_encode(name, change, folder, tmp_path):
+    job, data = job_for(folder), (folder / name).read_bytes()
+    (folder / name).rename(tmp_path / "outside")
+    if change == "grown":
+        (folder / name).write_bytes(data + b"x")
+    elif change == "link":
+        (folder / name).symlink_to(tmp_path / "outside")
+    elif change == "pipe":
+        os.mkfifo(folder / name)
+    with pytest.raises(SourceChangedError, match=name):
+        BuiltinEngine().pack(job)
+
+
+def test_a_stop_at_any_step_unwinds_every_thread(folder):
+    steps = []
+    pack(folder, advance=steps.append)
+    for last in range(len(steps)):
+        taken = []
+
+        def advance(amount, taken=taken, last=last):
+            taken.append(amount)
+            if len(taken) > last:
+                raise stopping.Stopped
+
+        with pytest.raises(stopping.Stopped):
+            pack(folder, advance=advance)
+
+
+def test_sigterm_during_an_encode_leaves_nothing_behind(tmp_path):
+    write_frames(tmp_path / "N_1", [synthetic.frame(1, 1024, 768)])
+    for number in range(2, 400):
+        os.link(tmp_path / "N_1/0001.dpx", tmp_path / f"N_1/{number:04d}.dpx")
+    command = [COMMAND, "pack", tmp_path / "N_1", "-o", tmp_path / "out/N_1.mkv", "--engine", "builtin"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not any(p.stat().st_size > 1 << 20 for p in tmp_path.rglob("N_1.mkv")):
+            time.sleep(0.02)
+        process.terminate()
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode in (-signal.SIGTERM, 128 + signal.SIGTERM)
+    assert os.listdir(tmp_path / "out") == []

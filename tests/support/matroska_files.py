@@ -1,0 +1,60 @@
+"""Packs and restores with the built-in engine, in this process, and restores with RAWcooked."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+from dpxpres.engines.builtin import BuiltinEngine, MatroskaReader
+from dpxpres.engines.interface import Job, Source
+from dpxpres.formats import ebml, matroska
+from dpxpres.progress import unwatched
+from dpxpres.sequence import inventory
+from dpxpres.storage import Storage
+from support.command import contents
+
+
+def new_folder(near):
+    return Path(tempfile.mkdtemp(dir=near.parent))
+
+
+def job_for(folder, *, threads=2, log=None, advance=unwatched, storage=None, **decisions):
+    source = Source(folder, inventory.take(folder), **decisions)
+    lines = [] if log is None else log
+    return Job(source, new_folder(folder) / "out.mkv", storage or Storage(), threads, lines.append, advance)
+
+
+def pack(folder, *, portable=True, **options):
+    job = job_for(folder, **options)
+    BuiltinEngine(portable=portable).pack(job)
+    return job.output
+
+
+def named_contents(folder):
+    return {f"{folder.name}/{path}": data for path, data in contents(folder).items()}
+
+
+def restored(file, near=None):
+    into = new_folder(near or file)
+    MatroskaReader().restore(file, into, Storage())
+    return contents(into)
+
+
+def restored_by_rawcooked(file):
+    into = new_folder(file)
+    for attempts_left in (2, 1, 0):  # It sometimes hangs as it starts on a tiny file.
+        try:
+            result = subprocess.run(["rawcooked", "-y", file, "-o", into], capture_output=True, timeout=30)
+            break
+        except subprocess.TimeoutExpired:
+            assert attempts_left
+    assert result.returncode == 0, result.stderr[-1000:]
+    return contents(into)
+
+
+def layout_of(data):
+    return matroska.survey(ebml.from_memory(data), len(data))
+
+
+def version_of(file):
+    data = file.read_bytes()
+    return 1 if layout_of(data).segment.end == len(data) else 2
