@@ -1,5 +1,7 @@
 import os
 import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 from support.command import REPOSITORY
@@ -62,3 +64,14 @@ def tree(tmp_path):
     from support.tree import Tree
 
     return Tree(tmp_path / "automation_dpx")
+
+
+@pytest.fixture
+def other_file_system(tmp_path):
+    """A folder that no rename from tmp_path can reach."""
+    for base in ("/dev/shm", "/run/shm", "/var/tmp"):
+        if os.access(base, os.W_OK) and os.stat(base).st_dev != tmp_path.stat().st_dev:
+            with tempfile.TemporaryDirectory(dir=base) as folder:
+                yield Path(folder)
+            return
+    pytest.skip("there is no second writable file system")

@@ -29,11 +29,12 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Decisions:
-    """What an operator chose with `retry`."""
+    """What an operator chose."""
 
     accepted_gaps: tuple[str, ...] = ()  # The very gaps that were there: a new one holds the sequence again.
     fps: Fraction | None = None
     tar: bool = False  # Wrap it as it is, faulty frames and all.
+    put_on_tar_route: bool = False  # By dragging. It lasts through a split.
     engine: str | None = None
     ignore_manifest: bool = False
 

@@ -38,7 +38,7 @@ def ensure(desk: Desk, place: Place, name: str, record: Record | None) -> tuple[
     if record.settled != listed.fingerprint:
         _require_settled(desk, folder, listed)
     record = outputs.abandon(desk, record)
-    decisions = replace(record.decisions, tar=False) if ROUTE_AT.get(place) is Route.FFV1 else record.decisions
+    decisions = _decisions_at(place, record)
     record = replace(record, assessment=None, settled=listed.fingerprint, decisions=decisions)
     record = desk.records.save(replace(record, failures=0, interruptions=0, dispatched=place is not Place.ASSESS))
 
@@ -57,6 +57,16 @@ def rests_at(record: Record, place: Place) -> bool:
     if record.assessment is None or record.hand_over:
         return False
     return not record.dispatched if place is Place.ASSESS else record.assessment.route is ROUTE_AT.get(place)
+
+
+def _decisions_at(place: Place, record: Record) -> Decisions:
+    """Dragging a folder onto a route is a decision too, and dragging it back to dpx_to_assess takes that back."""
+    route = ROUTE_AT.get(place)
+    if route is Route.FFV1:
+        return replace(record.decisions, tar=False, put_on_tar_route=False)
+    if route is Route.TAR:
+        return replace(record.decisions, put_on_tar_route=True)
+    return replace(record.decisions, put_on_tar_route=False) if record.dispatched else record.decisions
 
 
 def _require_settled(desk: Desk, folder: Path, listed: Inventory) -> None:
@@ -159,8 +169,8 @@ def _reason_for_tar(
         return "an operator chose it"
     if failures and ROUTE_AT.get(place) is not Route.FFV1:
         return f"it fails the DPX policy: {some_of(failures, 3)}"
-    if ROUTE_AT.get(place) is Route.TAR:
-        return f"it was put in {place.label}"
+    if decisions.put_on_tar_route:
+        return "it was put on that route"
     try:
         engines = choice.ffv1_engines(decisions.engine or desk.settings.engine, 0)
     except ToolError:  # A missing program is for `rawcook` to report, and no reason for TAR.

@@ -44,6 +44,7 @@ def pack(desk: Desk, route: Route, name: str, threads: int) -> bool:
         record = outputs.recover(desk, record)
         assert record.assessment is not None
         if record.assessment is not earlier and bands.needs_cutting(desk.settings, record.assessment, listed):
+            desk.records.save(replace(record, dispatched=False))
             desk.move(name, line.queue, Place.ASSESS)
             raise NotYet("it is too large for one file, and goes to dpx_to_assess to be split.")
         if record.assessment.route is not route:

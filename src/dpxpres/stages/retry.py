@@ -38,14 +38,15 @@ def retry(desk: Desk, name: str, request: Request) -> str:
         gaps = survey.gaps(scans.find(listed.files)[0]) if request.accept_gaps or request.tar else None
         old = record.decisions
         decisions = Decisions(
-            old.accepted_gaps if gaps is None else tuple(gaps),
-            request.fps or old.fps,
-            request.tar or (old.tar and not request.engine),
-            request.engine or old.engine,
-            request.ignore_manifest or old.ignore_manifest,
+            accepted_gaps=old.accepted_gaps if gaps is None else tuple(gaps),
+            fps=request.fps or old.fps,
+            tar=request.tar or (old.tar and not request.engine),
+            put_on_tar_route=old.put_on_tar_route and not request.engine,
+            engine=request.engine or old.engine,
+            ignore_manifest=request.ignore_manifest or old.ignore_manifest,
         )
         text = f"Released by {_user()}{_options(request, gaps)}."
-        record = replace(outputs.abandon(desk, record), decisions=decisions, assessment=None)
+        record = replace(outputs.abandon(desk, record), decisions=decisions, assessment=None, dispatched=False)
         if hold and hold.fingerprint == listed.fingerprint:
             record = replace(record, settled=listed.fingerprint)
         desk.records.save(record.noting("retry", text))

@@ -34,7 +34,7 @@ def cut_if_needed(
             folder = folder.with_name(record.former_names[-1])
         listed = _as_assessed(desk, record, inventory.take(folder))
         try:
-            pieces = plan.plan(desk.settings, folder, record, listed)
+            pieces = plan.plan(desk.settings, record, listed, plan.predictor(folder, record, listed))
         except plan.TooLarge as error:
             desk.holds.lift(Place.OVERSIZED, name)
             held = desk.hold(Place.OVERSIZED, name, Reason.OVERSIZED, error.problem, listed.fingerprint)

@@ -117,7 +117,7 @@ def _renumber(run: Run, film: str, folders: list[_Folder], assessed: Assessed) -
     wholes = {folder.part.whole for folder in folders}
     if len(wholes) < 2:
         return folders
-    rows = splitting_document.read(desk.layout.splitting_document)
+    rows = splitting_document.for_film(splitting_document.read(desk.layout.splitting_document), film)
     result = []
     for folder in folders:
         part = renumbering.current(folder.part, rows, wholes)

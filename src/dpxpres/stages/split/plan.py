@@ -44,7 +44,7 @@ def surely_fits(settings: Settings, record: Record) -> bool:
     return in_one and worst <= settings.max_output and record.measured_ratio is None
 
 
-def plan(settings: Settings, folder: Path, record: Record, listed: Inventory) -> list[Piece]:
+def plan(settings: Settings, record: Record, listed: Inventory, predict: Callable[[Piece], float]) -> list[Piece]:
     """Empty where the sequence needs no cutting. Raises TooLarge."""
     assessment = record.assessment
     assert assessment is not None
@@ -55,7 +55,6 @@ def plan(settings: Settings, folder: Path, record: Record, listed: Inventory) ->
             f"At {size_text(listed.size)} it is past the last band: {most} pieces of {size_text(largest)}."
         )
     found, others = scans.find(listed.files)
-    predict = _predictor(folder, record, found)
     if fewest == 1 and predict(Piece(record.name, tuple(found), "", listed)) <= settings.max_output:
         return []
     longest = max((len(scan.frames) for scan in found), default=0)
@@ -95,7 +94,8 @@ def _share(scan: Scan, index: int, count: int) -> Scan | None:
     return Scan(scan.folder, scan.frames[start:end], scan.numbers[start:end]) if end > start else None
 
 
-def _predictor(folder: Path, record: Record, found: Sequence[Scan]) -> Callable[[Piece], float]:
+def predictor(folder: Path, record: Record, listed: Inventory) -> Callable[[Piece], float]:
+    """The size of a piece's output: exact for TAR; for FFV1, from test encodes and with a margin."""
     assert record.assessment is not None
     if record.assessment.route is Route.TAR:
         from dpxpres.engines.tar import exact_size
@@ -104,6 +104,7 @@ def _predictor(folder: Path, record: Record, found: Sequence[Scan]) -> Callable[
 
     from dpxpres.engines.builtin import compression_ratio
 
+    found, _ = scans.find(listed.files)
     ratios: dict[str, float] = {}
     for scan in found:
         ratio = compression_ratio(folder, scan) if len(scan.frames) > 1 or len(found) == 1 else 1

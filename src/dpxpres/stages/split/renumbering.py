@@ -29,18 +29,10 @@ def current(part: Part, rows: Sequence[Row], waiting_wholes: Collection[int]) ->
     def follow(start: Part, whole: int) -> Part | None:
         if start.whole == whole:
             return start
-        onward = dict.fromkeys(new for old, new in steps if _same(old, start) and start.whole < new.whole <= whole)
+        onward = dict.fromkeys(new for old, new in steps if old == start and start.whole < new.whole <= whole)
         return next(filter(None, (follow(new, whole) for new in onward)), None)
 
     for whole in sorted(waiting_wholes, reverse=True):
         if whole > part.whole and (found := follow(part, whole)):
-            return Part(part.film, found.number, found.whole)
+            return found
     return part
-
-
-def _same(written: Part, part: Part) -> bool:
-    return (written.film.casefold(), written.number, written.whole) == (
-        part.film.casefold(),
-        part.number,
-        part.whole,
-    )

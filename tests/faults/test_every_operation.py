@@ -1,0 +1,35 @@
+"""After a fault at any storage operation every byte is still there, and the next run ends as if nothing happened."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from support.command import REPOSITORY
+
+SHARDS = 4
+FAULTS = {"kill": "kill -9", "full": "a full disk", "io": "an I/O error"}
+
+
+def sweep(*arguments):
+    """Returns how many operations were struck."""
+    command = [sys.executable, "-m", "support.sweep", *map(str, arguments)]
+    env = os.environ | {"PYTHONPATH": str(REPOSITORY / "tests"), "OPENBLAS_NUM_THREADS": "1"}
+    result = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return int(result.stdout)
+
+
+@pytest.mark.needs("tee")
+@pytest.mark.parametrize("shard", range(SHARDS))
+@pytest.mark.parametrize("fault", FAULTS, ids=FAULTS.values())
+def test_a_split_both_routes_and_a_hand_over_across_file_systems_survive(
+    tmp_path, other_file_system, fault, shard
+):
+    assert sweep(fault, shard, SHARDS, tmp_path, other_file_system) > 50
+
+
+@pytest.mark.needs("tee")
+@pytest.mark.parametrize("fault", FAULTS, ids=FAULTS.values())
+def test_a_hand_over_by_rename_survives(tmp_path, fault):
+    assert sweep(fault, 0, 1, tmp_path) > 50

@@ -1,0 +1,208 @@
+"""Strikes a whole run at each storage operation in turn, and checks what is left.
+
+Run as a program of its own, since it forks: sweep.py FAULT SHARD SHARDS FOLDER [OTHER_FILE_SYSTEM]
+"""
+
+import errno
+import hashlib
+import itertools
+import json
+import logging
+import os
+import re
+import shutil
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from dpxpres import synthetic
+from dpxpres.engines import choice
+from dpxpres.layout import Place, Stage
+from dpxpres.sequence.names import Part
+from dpxpres.storage import syscalls
+from dpxpres.tools import mediaconch, mediainfo, siegfried
+from support.tree import Tree
+
+OPERATIONS = ("create", "open_to_append", "write", "fsync", "mkdir", "rmdir", "unlink", "replace", "rename")
+NEED_SPACE = ("create", "open_to_append", "write", "mkdir")
+# What each fault strikes. A kill before an fsync leaves just what a kill before the next operation does.
+STRUCK = {"kill": tuple(set(OPERATIONS) - {"fsync"}), "full": NEED_SPACE, "io": OPERATIONS}
+SMALL = {"width": 16, "height": 16}
+
+
+class Story:
+    """With a second file system: a two-part film, whose first part is cut in two and whose second goes to TAR.
+    Without: one sequence, handed over by a rename."""
+
+    def __init__(self, folder, elsewhere=None):
+        self.archive = folder / "archive"
+        hooks = dict.fromkeys(
+            ("split", "handed_over", "deleted"), (shutil.which("tee"), "-a", str(folder / "heard"))
+        )
+        folder.mkdir()
+        self.folder, self.elsewhere = folder, elsewhere and elsewhere / "ingest"
+        self.tree = tree = Tree(folder / "root", hooks=json.dumps(hooks))
+        if self.elsewhere:
+            self.elsewhere.mkdir()
+            tree.configure(ingest_dir=self.elsewhere, split_rgb=2 * len(synthetic.frame(1, **SMALL)) + 10)
+            (tree.deliver("N_1_01of02", frames=4, **SMALL) / "notes.txt").write_text("wet gate")
+            tree.deliver("N_1_02of02", frames=1, first=5, flavour="alpha8", **SMALL)
+        else:
+            tree.deliver("N_1_01of01", frames=2, **SMALL)
+        self.delivered = self._on_disk()
+
+    def cycle(self):
+        first = self.tree.run_here(Stage.ASSESS, Stage.RAWCOOK, Stage.POST_RAWCOOK, Stage.TAR)
+        self.tree.ingest(self.archive)
+        return first or self.tree.run_here(Stage.CLEAN_UP)
+
+    def _on_disk(self):
+        files = [path for pattern in ("*.dpx", "notes.txt") for path in self.tree.root.rglob(pattern)]
+        return sorted((path.name, hashlib.md5(path.read_bytes()).hexdigest()) for path in files)
+
+    def ingested(self):
+        """Each output's files, rebuilt from its bytes."""
+        return {file.name: choice.reader(file).verify(file).md5s for file in sorted(self.archive.iterdir())}
+
+    def require_nothing_lost(self):
+        self.tree.ingest(self.archive)  # Ingest does not wait for us to recover.
+        missing = set(self.delivered) - set(self._on_disk())
+        if missing:
+            missing -= {(Path(path).name, md5) for held in self.ingested().values() for path, md5 in held.items()}
+        assert not missing, f"lost: {missing}"
+
+    def ending(self):
+        """Everything but the logs, with times and identifiers taken out of the names."""
+        paths = [path.relative_to(self.tree.root) for path in self.tree.root.rglob("*")]
+        names = [re.sub(r"\d{8}T\d{12}[.\d]*", "TIME", str(path)) for path in paths if path.suffix != ".log"]
+        events = [json.loads(line) for line in (self.folder / "heard").read_text().splitlines()]
+        document = self.tree.layout.splitting_document
+        return {
+            "tree": sorted(names + [str(path) for path in paths if path.name.endswith(("_errors.log", ".tar.log"))
+                                    and path.name != "dpx_encoding_errors.log"]),
+            "ingest folder": os.listdir(self.tree.settings.ingest_dir),
+            "ingested": self.ingested(),
+            "events": sorted((event, name) for _, event, name in {(e["id"], e["event"], e["name"]) for e in events}),
+            "renumbering": document.exists() and document.read_text(),
+        }  # fmt: skip
+
+    def remove(self):
+        for folder in filter(None, (self.folder, self.elsewhere)):
+            shutil.rmtree(folder)
+
+
+def watch(before):
+    """Call `before(name, arguments)` ahead of every storage operation. Returns the function that ends this."""
+    real = {name: getattr(syscalls, name) for name in OPERATIONS}
+
+    def wrapped(name):
+        def call(*arguments):
+            before(name, arguments)
+            return real[name](*arguments)
+
+        return call
+
+    for name in OPERATIONS:
+        setattr(syscalls, name, wrapped(name))
+    return lambda: [setattr(syscalls, name, function) for name, function in real.items()]
+
+
+def remember_answers():
+    """The real programs judge each kind of file once. They change nothing, and would take most of the time."""
+    answers = {}
+
+    def remembered(function, key):
+        def call(*arguments):
+            known = (function.__name__, key(*arguments))
+            if known not in answers:
+                answers[known] = function(*arguments)
+            return answers[known]
+
+        return call
+
+    def kinds(files):
+        return tuple(file.suffix == ".dpx" and file.read_bytes()[768:808] for file in files)
+
+    mediaconch.check = remembered(mediaconch.check, lambda policy, files: (policy, kinds(files)))
+    mediaconch.version = remembered(mediaconch.version, tuple)
+    mediainfo.describe = remembered(mediainfo.describe, lambda file: kinds([file]))
+    siegfried.identify = remembered(siegfried.identify, kinds)
+    siegfried.version = remembered(siegfried.version, tuple)
+
+
+def strike(story, fault, point):
+    """Run a cycle in a child, with the fault at that operation. Returns what was struck, or None past the last."""
+    reading, writing = os.pipe()
+    if (child := os.fork()) == 0:
+        counter, lock, struck = itertools.count(), threading.Lock(), []
+
+        def before(name, arguments):
+            with lock:
+                if name not in STRUCK[fault]:
+                    return
+                if next(counter) == point:
+                    struck.append(name)
+                    os.write(
+                        writing, f"{name} {[str(a) for a in arguments if isinstance(a, str | Path)]}".encode()
+                    )
+                    if fault == "kill":
+                        os.kill(os.getpid(), signal.SIGKILL)
+                elif not (struck and fault == "full"):  # A full disk stays full.
+                    return
+                code = errno.ENOSPC if fault == "full" else errno.EIO
+                raise OSError(code, os.strerror(code))
+
+        status = 1
+        try:
+            watch(before)
+            story.cycle()
+            status = 0
+        except BaseException:
+            sys.excepthook(*sys.exc_info())
+        finally:
+            os._exit(status)
+    os.close(writing)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    with open(reading, "rb") as pipe:
+        where = pipe.read().decode()
+    assert status == (-signal.SIGKILL if where and fault == "kill" else 0), f"{where}: exit {status}"
+    return where or None
+
+
+class _NoInternalErrors(logging.Handler):
+    def emit(self, record):
+        if "Internal error" in record.getMessage():
+            raise SystemExit(record.getMessage())
+
+
+def sweep(fault, shard, shards, folder, elsewhere):
+    logging.getLogger("dpxpres").addHandler(_NoInternalErrors())
+    remember_answers()
+    syscalls.os.fsync = lambda descriptor: None  # Only a power cut would miss it; test_write_order covers that.
+    undisturbed = Story(folder / "story", elsewhere)
+    assert undisturbed.cycle() == 0
+    expected = undisturbed.ending()
+    assert not any(undisturbed.tree.at(place) for place in Place)
+    assert [Part.of(Path(name).stem).number for name in expected["ingested"]] == ([1, 2, 3] if elsewhere else [1])
+    undisturbed.remove()
+
+    for count, point in enumerate(itertools.count(shard, shards)):
+        story = Story(folder / "story", elsewhere)
+        if (where := strike(story, fault, point)) is None:
+            return count
+        try:
+            story.require_nothing_lost()
+            assert story.cycle() == 0, "the next run failed"
+            for key, value in story.ending().items():
+                odd = set(value) ^ set(expected[key]) if isinstance(value, list) else value
+                assert value == expected[key], f"{key} differs from an undisturbed run's: {odd}"
+        except AssertionError as error:
+            raise AssertionError(f"{fault} at operation {point}, {where}: {error}") from None
+        story.remove()
+    raise AssertionError
+
+
+if __name__ == "__main__":
+    fault, shard, shards, *folders = sys.argv[1:]
+    print(sweep(fault, int(shard), int(shards), Path(folders[0]), Path(folders[1]) if folders[1:] else None))
