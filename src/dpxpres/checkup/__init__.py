@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dpxpres import config
-from dpxpres.checkup import folders, ingest, policies, programs, round_trips, setup, volumes
+from dpxpres.checkup import cluster, folders, ingest, policies, programs, round_trips, setup, volumes
 from dpxpres.checkup.findings import Finding, checked, failure, note
 from dpxpres.config import Settings
 from dpxpres.errors import DpxpresError
@@ -58,3 +58,5 @@ def _of_tree(settings: Settings) -> Iterator[Section]:
             *checked("ingest log", ingest.log(settings, layout)),
         ],
     )
+    if settings.scheduler:
+        yield "Cluster", checked("scheduler", cluster.reached(settings, layout))

@@ -27,7 +27,7 @@ def report(invocation: Invocation, output: Path, all_thumbnails: bool) -> None:
     from dpxpres.stages import pipeline
 
     layout, file = pipeline.layout_of(invocation.settings()), Path(os.path.realpath(output))
-    page.require_replaceable(file)
+    page.require_safe(layout, file)
     content = page.render(gathering.gather(layout), all_thumbnails)
     page.save(content, file)
     logging.getLogger(__name__).info("Wrote %s (%s).", output, size_text(len(content)))

@@ -44,7 +44,7 @@ class Period(Enum):
     def label(self, start: date) -> str:
         if self in (Period.DAY, Period.WEEK):
             return f"{start.day} {start:%b}"
-        return f"{start:%b %Y}" if self is Period.MONTH else str(start.year)
+        return f"{start:%b ’%y}" if self is Period.MONTH else str(start.year)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from dpxpres.units import count_text, duration_text
 UNCONFIRMED = timedelta(days=7)
 OVERDUE = timedelta(days=2)  # The crontab runs every stage at least once a day.
 SILENT = timedelta(hours=1)
+_MOST_PROBLEMS = 5  # For each stage. A full disk gives every sequence the same one.
 
 
 def find(
@@ -24,7 +25,8 @@ def find(
     hook_events: int,
 ) -> list[Concern]:
     running = {state.stage for state in stages if state.running}
-    found = [*_of_stages(layout, at, folders, stages), *_of_attempts(layout, at, folders)]
+    found = [*_of_last_runs(layout, stages), *_of_overdue(layout, at, folders, stages)]
+    found += _of_attempts(layout, at, folders)
     if splits and Stage.SPLIT not in running:
         problem = f"The split of {some_of(splits)} was interrupted. Its pieces may be in {layout.cutting}."
         cure = "Leave the folders as they are: the next `assess` or `split` completes it."
@@ -41,15 +43,27 @@ def _command(layout: Layout, *words: str) -> str:
     return shlex.join(["dpxpres", "--root", str(layout.root), *words])
 
 
-def _of_stages(
+def _of_last_runs(layout: Layout, stages: Sequence[StageState]) -> Iterator[Concern]:
+    told: set[str] = set()  # `assess` runs `split`, and so has its problems too.
+    for state in stages:
+        every = state.last.problems if state.last else ()
+        # A hold speaks for itself while it lasts, and is no problem once it has been released.
+        problems = [problem for problem in every if problem not in told and not problem.endswith(": held.")]
+        told.update(problems)
+        start, log = f"In the last `{state.stage.value}`", f"Its log is {layout.stage_log(state.stage)}."
+        for problem in problems[:_MOST_PROBLEMS]:
+            name, about_one, _ = problem.partition(": ")
+            names = (name,) if about_one and "/" not in name else ()
+            yield Concern(Trouble.STAGE_PROBLEMS, f"{start}: {problem}", log, names)
+        if rest := problems[_MOST_PROBLEMS:]:
+            yield Concern(Trouble.STAGE_PROBLEMS, f"{start}: {count_text(len(rest), 'more problem')}.", log)
+
+
+def _of_overdue(
     layout: Layout, at: datetime, folders: Sequence[Folder], stages: Sequence[StageState]
 ) -> Iterator[Concern]:
     for state in stages:
         name, last = state.stage.value, state.last
-        # A hold speaks for itself while it lasts, and is no problem once it has been released.
-        if last and (problems := [problem for problem in last.problems if not problem.endswith(": held.")]):
-            problem = f"The last `{name}` had {count_text(len(problems), 'problem')}: {some_of(problems, 3, ' ')}"
-            yield Concern(Trouble.STAGE_PROBLEMS, problem, f"Its log is {layout.stage_log(state.stage)}.")
         names = tuple(f.name for f in folders if f.next_stage is state.stage and at - f.since > OVERDUE)
         if names and not state.running and (last is None or at - last.finished > OVERDUE):
             ran = (

@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 
 from dpxpres import __version__, progress, units
 from dpxpres.errors import DpxpresError, UsageError, printable
-from dpxpres.layout import Layout
+from dpxpres.layout import Layout, Place
 from dpxpres.report import charts, phrases
 from dpxpres.report.gathering import READ_ONLY
 from dpxpres.report.state import Standing, TreeState
@@ -70,8 +70,14 @@ def render(state: TreeState, all_thumbnails: bool = False) -> bytes:
     return page.encode()
 
 
-def require_replaceable(file: Path) -> None:
+def require_safe(layout: Layout, file: Path) -> None:
     """Only an earlier report is ever replaced: a slip of the keyboard could name a film."""
+    for place in Place:
+        if (folder := layout.folder(place).resolve()) in file.parent.parents:
+            name = file.relative_to(folder).parts[0]
+            raise UsageError(
+                f"{file} is inside the sequence {name}, and would change it.", "Choose another place."
+            )
     if os.path.lexists(file):
         if file.is_file():
             with open(file, "rb") as existing:

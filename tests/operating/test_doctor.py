@@ -1,0 +1,210 @@
+import errno
+import fcntl
+import os
+import re
+import socket
+import time
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pytest
+from support.command import dpxpres, path_with_only, stand_in
+
+from dpxpres import config
+from dpxpres.checkup import cluster, folders, ingest, policies, programs, round_trips, setup, volumes
+from dpxpres.checkup.findings import Level, checked
+from dpxpres.engines import standalone
+from dpxpres.layout import Place
+from dpxpres.storage import syscalls
+
+POLICY = (
+    '<policy type="and" name="Ours"><rule name="{}" value="{}" tracktype="{}" occurrence="*" operator="{}">{}'
+    "</rule></policy>"
+)
+
+
+def verdicts(text):
+    return {subject: level for level, subject in re.findall(r"^  (ok|note|PROBLEM) +(.+?)  ", text, re.MULTILINE)}
+
+
+def at(level, findings):
+    """Each finding of that level, in full. Every problem must come with a fix."""
+    found = [one for one in checked("check", findings) if one.level is level]
+    assert level is not Level.PROBLEM or all(one.fix for one in found)
+    return [f"{one.subject}: {one.text} {one.fix}" for one in found]
+
+
+def test_a_new_tree_with_no_outside_programs_is_healthy_and_left_as_it_was(tree, tmp_path):
+    tree.configure(engine="auto")
+    before = sorted(tree.root.rglob("*"))
+    text = tree("doctor", env={"PATH": path_with_only(tmp_path / "bin"), "DPXPRES_JOBS": 3}).stdout
+    found = verdicts(text)
+    assert {found[one] for one in ("builtin", "dpx_policy", "mkv_policy", "locks", "file system")} == {"ok"}
+    assert found["rawcooked"] == found["7z"] == "note" and "apt install p7zip-full" in text
+    assert "builtin, as engine is `auto` and RAWcooked is not installed" in text
+    assert re.search(r"jobs +3  \(DPXPRES_JOBS\)", text) and re.search(
+        r"settle_seconds +0  \(settings file\)", text
+    )
+    assert sorted(tree.root.rglob("*")) == before
+
+
+def test_it_works_without_a_root(tmp_path):
+    found = verdicts(dpxpres("doctor", cwd=tmp_path, env={"PATH": path_with_only(tmp_path / "bin")}).stdout)
+    assert (found["tree"], found["builtin"]) == ("note", "ok")
+
+
+def test_wrong_settings_are_a_problem_which_is_all_that_quiet_prints(tree, tmp_path):
+    tree.configure(engin="auto")
+    result = tree("-q", "doctor", expect=1, env={"PATH": path_with_only(tmp_path / "bin")})
+    (line,) = result.stderr.splitlines()
+    assert result.stdout == "" and "Did you mean `engine`?" in line
+
+
+def test_a_program_that_the_settings_name_is_a_problem_when_it_is_missing(tree, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", path_with_only(tmp_path / "bin"))
+    tree.configure(engine="rawcooked", tar_tool="7z")
+    problems = at(Level.PROBLEM, [*programs.found(tree.settings), *programs.engine(tree.settings)])
+    assert [one.partition(":")[0] for one in problems] == ["rawcooked", "ffmpeg", "7z", "FFV1", "TAR"]
+
+
+@pytest.mark.needs("rawcooked", "ffmpeg")
+def test_it_says_when_the_roots_path_rules_rawcooked_out(tmp_path):
+    (remark,) = at(Level.NOTE, programs.engine(config.load(tmp_path / "100%")))
+    assert remark.startswith("FFV1: builtin") and "holds %" in remark
+
+
+@pytest.mark.parametrize(
+    "engine",
+    [
+        pytest.param("rawcooked", marks=pytest.mark.needs("rawcooked", "ffmpeg")),
+        pytest.param("TAR by 7z", marks=pytest.mark.needs("7z")),
+    ],
+)
+def test_an_installed_engine_gets_a_round_trip(tree, tmp_path, monkeypatch, engine):
+    wanted = ["7z"] if "7z" in engine else ["rawcooked", "ffmpeg"]
+    monkeypatch.setenv("PATH", path_with_only(tmp_path / "bin", *wanted, "sh"))
+    assert any(
+        one.startswith(f"{engine}: 4 files") for one in at(Level.OK, round_trips.every(tree.settings, tmp_path))
+    )
+
+
+def test_a_round_trip_that_changes_a_byte_is_a_problem(tree, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", path_with_only(tmp_path / "bin"))
+    unwrap = standalone.unwrap
+
+    def faulty(file, into):
+        result = unwrap(file, into)
+        next(into.rglob("notes.txt")).write_text("changed")
+        return result
+
+    monkeypatch.setattr(standalone, "unwrap", faulty)
+    problems = at(Level.PROBLEM, round_trips.every(tree.settings, tmp_path))
+    assert len(problems) == 2 and all("differ" in one for one in problems)
+
+
+def test_policies_that_fail_everything_or_pass_everything_are_found_out(tree, tmp_path, monkeypatch):
+    monkeypatch.setattr(policies, "_SOUND", policies._SOUND[:1])
+    (tree.root / "lax.xml").write_text(POLICY.format("Any", "FileSize", "General", "&gt;", 0))
+    (tree.root / "strict.xml").write_text(POLICY.format("Is AVI", "Format", "General", "=", "AVI"))
+    tree.configure(dpx_policy="lax.xml", mkv_policy="strict.xml")
+    frames, files = policies.tried(tree.settings, tmp_path)
+    assert (frames.level, files.level) == (Level.NOTE, Level.PROBLEM)
+    assert "passes an alpha matte" in frames.text and "Is AVI" in files.text
+
+
+def test_a_policy_may_ask_for_a_real_picture_size_but_must_be_readable(tree, tmp_path):
+    (tree.root / "wide.xml").write_text(POLICY.format("2K", "Width", "Image", "&gt;=", 2048))
+    tree.configure(dpx_policy="wide.xml", mkv_policy="absent.xml")
+    frames, files = policies.tried(tree.settings, tmp_path)
+    assert (frames.level, files.level) == (Level.OK, Level.PROBLEM) and "absent.xml" in files.text
+
+
+def test_a_mediaconch_that_gives_no_verdict_is_blamed_rather_than_the_policy(tree, tmp_path, monkeypatch):
+    stand_in(tmp_path / "bin", "mediaconch", "import sys\nprint('MediaConch 23.03' * ('--version' in sys.argv))")
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    problems = at(Level.PROBLEM, policies.tried(tree.settings, tmp_path))
+    assert len(problems) == 2 and all("Install MediaConch again" in one for one in problems)
+
+
+def test_missing_folders_are_named_and_not_made(tree):
+    tree.settings.ingest_dir.rmdir()
+    (problem,) = at(Level.PROBLEM, folders.permissions(tree.settings, tree.layout))
+    assert problem.startswith("ingest_dir:") and not tree.settings.ingest_dir.exists()
+    tree.layout.mkv_logs.rmdir()
+    assert "lacks encoding/rawcooked/encoded/logs" in folders.missing(tree.layout).text
+
+
+@pytest.mark.unprivileged
+def test_a_folder_or_lock_that_cannot_be_written_is_a_problem(tree):
+    tree.layout.mkv_cooked.chmod(0o555)
+    assert "mkv_cooked: Permission denied" in at(Level.PROBLEM, folders.permissions(tree.settings, tree.layout))[0]
+    tree.layout.mkv_cooked.chmod(0o755)
+    (tree.layout.locks / "stage.tar.lock").touch(0o444)
+    assert "stage.tar.lock" in at(Level.PROBLEM, folders.permissions(tree.settings, tree.layout))[0]
+
+
+def test_a_stage_folder_on_another_mount_is_a_problem(tree, monkeypatch):
+    rename = syscalls.rename
+
+    def across_mounts(source, target):
+        if "dpx_completed" in str(target):
+            raise OSError(errno.EXDEV, os.strerror(errno.EXDEV))
+        rename(source, target)
+
+    monkeypatch.setattr(syscalls, "rename", across_mounts)
+    (problem,) = at(Level.PROBLEM, volumes.one_file_system(tree.layout))
+    assert "dpx_completed: they are on different mounts" in problem
+
+
+@pytest.mark.parametrize("refuses", [True, False])
+def test_a_volume_whose_locks_fail_or_do_nothing_is_a_problem(tree, monkeypatch, refuses):
+    def flock(*_):
+        if refuses:
+            raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    (problem,) = at(Level.PROBLEM, volumes.locking(tree.settings, tree.layout))
+    assert "locking turned on" in problem and not os.listdir(tree.layout.locks)
+
+
+def test_a_queued_sequence_that_cannot_fit_is_a_problem(worked):
+    assert not at(Level.PROBLEM, volumes.space(worked.settings, worked.layout))
+    worked.change("N_3_01of01", assessment=replace(worked.records.load("N_3_01of01").assessment, size=10**17))
+    assert "N_3_01of01 needs 100.0 PB" in at(Level.PROBLEM, volumes.space(worked.settings, worked.layout))[0]
+
+
+def test_a_stale_ingest_log_becomes_a_problem_once_it_holds_frames_up(tree, monkeypatch):
+    def level():
+        (found,) = checked("ingest log", ingest.log(tree.settings, tree.layout))
+        return found.level
+
+    assert level() is Level.NOTE
+    tree.confirm("N_1_01of01.mkv", when=datetime.now() - timedelta(hours=20))
+    assert level() is Level.OK
+    later = time.time() + 3 * 86400
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert level() is Level.NOTE
+    tree.layout.sequence(Place.COMPLETED, "N_2_01of01").mkdir()
+    assert level() is Level.PROBLEM
+
+
+def test_a_file_that_is_no_ingest_log_is_a_problem(tree):
+    tree.settings.ingest_log.write_text("Dear colleague,\n")
+    assert "separated by tabs" in at(Level.PROBLEM, ingest.log(tree.settings, tree.layout))[0]
+
+
+def test_hook_programs_must_exist_and_are_not_run(tree):
+    stand_in(tree.root, "notify", "open('ran', 'w')")
+    (tree.root / "plain").touch()
+    tree.configure(hooks="{held: [./notify], split: [./plain], deleted: [no-such-program]}")
+    assert at(Level.OK, setup.hooks(tree.settings)) == [f"held: {tree.root}/notify "]
+    split, deleted = at(Level.PROBLEM, setup.hooks(tree.settings))
+    assert "not executable" in split and "not on PATH" in deleted and not (tree.root / "ran").exists()
+
+
+def test_a_scheduler_that_does_not_answer_is_a_problem(tree):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        tree.configure(scheduler=address)
+        assert address in at(Level.PROBLEM, cluster.reached(tree.settings, tree.layout))[0]
