@@ -59,7 +59,8 @@ def write(source: Source, file: BinaryIO, advance: Advance) -> dict[str, str]:
     md5s: dict[str, str] = {}
     written = flushed = 0
     with closing(ahead(_stream(source, md5s))) as stream:
-        for chunk in stream:
+        for parts in stream:
+            chunk = b"".join(parts)  # Here, to spare the hashing thread, which sets the pace.
             written += file.write(chunk)
             advance(len(chunk))
             if written - flushed >= _WRITE_BACK_BYTES:  # Sets the disk writing now, and not only at the fsync.
@@ -69,9 +70,9 @@ def write(source: Source, file: BinaryIO, advance: Advance) -> dict[str, str]:
     return md5s
 
 
-def _stream(source: Source, md5s: dict[str, str]) -> Generator[bytes, None, None]:
+def _stream(source: Source, md5s: dict[str, str]) -> Generator[list[bytes], None, None]:
     top = source.folder.name
-    yield b"".join(_folder_headers(source))
+    yield list(_folder_headers(source))
     path, left, digest = "", 0, hashing.new("md5")
     with closing(ahead(_batches(source))) as batches:
         for batch in batches:
@@ -88,10 +89,10 @@ def _stream(source: Source, md5s: dict[str, str]) -> Generator[bytes, None, None
                 if not left:
                     md5s[path] = digest.hexdigest()
                     parts.append(padding)
-            yield b"".join(parts)
+            yield parts
     manifest = own_manifest.render(top, md5s)
-    yield header(own_manifest.name_for(top), len(manifest), int(time.time()))
-    yield manifest + bytes(-len(manifest) % tarfile.BLOCKSIZE)
+    heading = header(own_manifest.name_for(top), len(manifest), int(time.time()))
+    yield [heading, manifest, bytes(-len(manifest) % tarfile.BLOCKSIZE)]
 
 
 def _batches(source: Source) -> Generator[list[_Piece], None, None]:
