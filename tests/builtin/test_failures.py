@@ -2,6 +2,7 @@
 
 import errno
 import os
+import resource
 import signal
 import subprocess
 import threading
@@ -9,7 +10,7 @@ import time
 
 import pytest
 from support.command import COMMAND
-from support.dpx_files import noise, write_frames
+from support.dpx_files import Kind, header, noise, write_frames
 from support.matroska_files import job_for, new_folder, pack
 from support.wav_files import wav
 
@@ -126,6 +127,19 @@ def test_a_stop_at_any_step_unwinds_every_thread(folder):
 
         with pytest.raises(stopping.Stopped):
             pack(folder, advance=advance)
+
+
+def confine():
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])  # Each thread's stack counts towards the cap.
+    resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
+
+
+def test_too_little_memory_is_said_plainly(tmp_path):
+    write_frames(tmp_path / "N_1", [header(Kind("RGB", 16, 0), 4096, 3112)])
+    os.truncate(tmp_path / "N_1/0001.dpx", 2048 + 4096 * 3112 * 6)
+    command = [COMMAND, "pack", tmp_path / "N_1", "-o", tmp_path / "N_1.mkv", "--engine", "builtin"]
+    result = subprocess.run(command, preexec_fn=confine, capture_output=True, text=True)
+    assert (result.returncode, "too little memory for the frames" in result.stderr) == (1, True), result.stderr
 
 
 def test_sigterm_during_an_encode_leaves_nothing_behind(tmp_path):

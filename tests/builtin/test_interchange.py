@@ -195,13 +195,13 @@ def test_what_rawcooked_makes_of_aiff_and_compressible_sidecars_restores(version
     (folder / "notes.txt").write_bytes(b"notes " * 1000)
     aiff = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", "sine=r=48000:d=0.3", "-ac", "2", folder / "sound.aif"]
     subprocess.run(aiff, check=True)
-    command = ["rawcooked", "-y", "--hash", "--output-version", version, folder, "-o", tmp_path / "theirs.mkv"]
+    command = ["rawcooked", "-y", "--all", "--output-version", version, folder, "-o", tmp_path / "theirs.mkv"]
     subprocess.run(command, capture_output=True, check=True, timeout=120)
     assert restored(tmp_path / "theirs.mkv") == named_contents(folder)
 
 
 def test_frames_that_are_not_all_key_frames_restore(tmp_path, monkeypatch):
-    """RAWcooked passes `-g` on to FFmpeg for those who hold its licence."""
+    """RAWcooked passes `-g` on to FFmpeg."""
     configure = ffv1.configure
 
     def with_long_groups(codec, *settings):

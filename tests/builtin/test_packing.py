@@ -173,6 +173,22 @@ def test_tracks_are_interleaved_for_playing(folder):
     assert all(later > earlier - 0.3 for earlier, later in itertools.pairwise(times))
 
 
+def test_a_file_with_a_sidecar_for_every_frame_still_plays(folder):
+    for number in range(1100):
+        (folder / f"{number}.txt").write_text(str(number))
+    file = pack(folder)
+    assert (version_of(file), streams_of(file)) == (1, [("ffv1", 24)])
+    assert len(MatroskaReader().verify(file).md5s) == 1103
+
+
+@pytest.mark.parametrize("fps", [Fraction(1), Fraction(33, 2), Fraction(60000, 1001), Fraction(1000)], ids=str)
+def test_any_frame_rate_goes_with_any_sample_rate(fps, tmp_path):
+    folder = write_frames(tmp_path / "N_1", [noise(Kind(), 8, 4)] * 70)
+    for rate, bits in ((44100, 16), (96000, 24), (44100, 32)):
+        (folder / f"{rate}-{bits}.wav").write_bytes(wav(0.37, rate, bits))
+    assert restored(pack(folder, fps=fps)) == named_contents(folder)
+
+
 def test_empty_folders_are_recorded_and_come_back(folder):
     (folder / "audio/mix").mkdir(parents=True)
     MatroskaReader().restore(pack(folder), into := new_folder(folder), Storage())

@@ -3,11 +3,14 @@
 FFmpeg and numpy take long to load, so nothing here imports them until frames are encoded or decoded.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from dpxpres.config.definition import cpu_count
 from dpxpres.engines.builtin import opening, planning
 from dpxpres.engines.interface import Contents, Job, Packed, Source
+from dpxpres.errors import ToolError
 from dpxpres.progress import Advance, unwatched
 from dpxpres.sequence.scans import Scan
 from dpxpres.storage import Storage
@@ -27,7 +30,8 @@ class BuiltinEngine:
     def pack(self, job: Job) -> Packed:
         from dpxpres.engines.builtin import packing
 
-        return packing.pack(job, self._portable)
+        with _needing_memory(job.source.folder):
+            return packing.pack(job, self._portable)
 
 
 class MatroskaReader:
@@ -40,16 +44,29 @@ class MatroskaReader:
     def verify(self, file: Path, advance: Advance = unwatched) -> Contents:
         from dpxpres.engines.builtin import rebuilding
 
-        return rebuilding.verify(file, cpu_count(), advance)
+        with _needing_memory(file):
+            return rebuilding.verify(file, cpu_count(), advance)
 
     def restore(self, file: Path, into: Path, storage: Storage, advance: Advance = unwatched) -> Contents:
         from dpxpres.engines.builtin import rebuilding
 
-        return rebuilding.restore(file, into, storage, cpu_count(), advance)
+        with _needing_memory(file):
+            return rebuilding.restore(file, into, storage, cpu_count(), advance)
 
 
 def compression_ratio(folder: Path, scan: Scan, samples: int = 5) -> float:
     """Encoded bytes for each source byte, from a few frames spread through the scan."""
     from dpxpres.engines.builtin import encoding
 
-    return encoding.compression_ratio(folder, scan, samples, cpu_count())
+    with _needing_memory(folder):
+        return encoding.compression_ratio(folder, scan, samples, cpu_count())
+
+
+@contextmanager
+def _needing_memory(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise ToolError(
+            f"There is too little memory for the frames of {path}.", "Run fewer jobs at once, or on fewer cores."
+        ) from None

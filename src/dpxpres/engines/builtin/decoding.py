@@ -1,6 +1,6 @@
 """Turns the blocks of one track back into its files."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from dpxpres.formats.dpx_flavours import Raster
 from dpxpres.formats.ebml import Malformed
 from dpxpres.formats.reversibility_reading import Catalogue, Track
 from dpxpres.storage import hashing
+from dpxpres.units import count_text
 
 Write = Callable[[bytes | memoryview], object]
 Destination = Callable[[str], AbstractContextManager[Write]]  # Opens the file of that stored name.
@@ -29,6 +30,9 @@ class Rebuilt(NamedTuple):
     md5: str = ""
     size: int = 0
     fault: str = ""
+
+
+Work = Callable[[], list[Rebuilt]]
 
 
 class Output:
@@ -56,9 +60,13 @@ def rebuild(name: str, pieces: Iterable[bytes | memoryview], destination: Destin
                 output.add(piece)
     except Malformed as error:
         return Rebuilt(name, fault=error.problem)
-    except av.FFmpegError as error:
-        return Rebuilt(name, fault=f"cannot be decoded ({error.strerror})")
     return output.result()
+
+
+def _undecodable(error: av.FFmpegError) -> str:
+    if isinstance(error, MemoryError):  # That says nothing about the file.
+        raise error
+    return f"cannot be decoded ({error.strerror})"
 
 
 class _Frame(NamedTuple):
@@ -74,41 +82,43 @@ class PictureTrack:
         self._raster = _raster(catalogue, listed, track)
         self._layout = pixels.layout_of(self._raster)
         self.codecs = ffv1.decoders(track, self._raster, len(listed.names), threads)
-        self.count = 0
+        self._count = 0
         self._batch: list[_Frame] = []
 
     def next_name(self) -> str:
         names = self._listed.names
-        return names[self.count] if self.count < len(names) else f"a frame after {names[-1]}"
+        return names[self._count] if self._count < len(names) else f"a frame after {names[-1]}"
 
-    def add(self, block: matroska.Block) -> Callable[[], list[Rebuilt]] | None:
-        """Take the next block. Gives work for any thread once there is enough that starts with a key frame."""
-        full = block.key and len(self._batch) >= ffv1.batch_length(self._raster)
-        work = self.rest() if full else None
-        if self.count < len(self._listed.names):
-            self._batch.append(_Frame(self.count, block.data))
-        self.count += 1
-        return work
+    def add(self, block: matroska.Block) -> Iterator[Work]:
+        """Take the next block. Gives work for any thread once there is enough, always from a key frame on."""
+        if block.key and len(self._batch) >= ffv1.batch_length(self._raster):
+            yield self.rest()
+        if self._count < len(self._listed.names):
+            self._batch.append(_Frame(self._count, block.data))
+        self._count += 1
+        if self._count == len(self._listed.names):
+            yield self.rest()
 
-    def rest(self) -> Callable[[], list[Rebuilt]]:
+    def rest(self) -> Work:
         batch, self._batch = self._batch, []
-        return lambda: self._rebuild(batch)
+        return lambda: self._rebuild(batch) if batch else []
 
     def _rebuild(self, batch: list[_Frame]) -> list[Rebuilt]:
         results = []
-        with ExitStack() as stack:
+        with ExitStack() as loan:
+            codec = loan.enter_context(self.codecs.borrowed())
             for frame in batch:
-                if frame is batch[0]:
-                    codec = stack.enter_context(self.codecs.borrowed())
                 name = self._listed.names[frame.place]
                 try:
                     decoded = codec.decode(av.Packet(frame.data))
                 except av.FFmpegError as error:
-                    results.append(Rebuilt(name, fault=f"cannot be decoded ({error.strerror})"))
+                    results.append(Rebuilt(name, fault=_undecodable(error)))
                     continue
                 if frame is batch[-1]:
-                    stack.close()  # Another thread can decode while this one packs and hashes.
+                    loan.close()  # Another thread can decode while this one packs and hashes.
                 results.append(rebuild(name, self._pieces(frame, decoded), self._destination))
+        if batch[-1].place == len(self._listed.names) - 1:
+            self.codecs.release()
         return results
 
     def _pieces(self, frame: _Frame, decoded: list[av.VideoFrame]) -> Iterable[bytes | memoryview]:
@@ -128,9 +138,13 @@ class PictureTrack:
 
     def shortfall(self) -> list[Rebuilt]:
         names = self._listed.names
-        if self.count > len(names):
-            return [Rebuilt(names[-1], fault=f"is followed by {self.count - len(names):,} unlisted frame(s)")]
-        return [Rebuilt(name, fault="is missing") for name in names[self.count :]]
+        if self._count > len(names):
+            return [
+                Rebuilt(
+                    names[-1], fault=f"is followed by {count_text(self._count - len(names), 'unlisted frame')}"
+                )
+            ]
+        return [Rebuilt(name, fault="is missing") for name in names[self._count :]]
 
 
 def _raster(catalogue: Catalogue, listed: Track, track: matroska.Track) -> Raster:
@@ -165,7 +179,7 @@ class SoundTrack:
         stack: ExitStack,
         destination: Destination,
     ) -> None:
-        self._name = name = listed.names[0]
+        name = listed.names[0]
         try:
             self._wrapping = catalogue.wrapping(listed, 0, 0)
             samples = wav.samples_of(self._wrapping.header)
@@ -176,14 +190,11 @@ class SoundTrack:
         self._output.add(self._wrapping.header)
         self._fault = ""
 
-    def next_name(self) -> str:
-        return self._name
-
     def add(self, block: matroska.Block) -> None:
         try:
             samples = self._decoder.decode(block.data)
         except av.FFmpegError as error:
-            self._fault = f"cannot be decoded ({error.strerror})"
+            self._fault = _undecodable(error)
         else:
             self._output.add(samples)
 

@@ -20,6 +20,7 @@ from dpxpres.progress import Advance
 from dpxpres.sequence.inventory import Entry
 
 MOST_ROOM = 255 << 20  # FFmpeg, and so most players, will not open a file with an attachment of 256 MiB.
+_MOST_ATTACHED = 100  # FFmpeg makes a stream of each, and stops at 1,000 streams.
 _SIDECAR_OVERHEAD = 140  # The fields around its two names, and more.
 _FIXED_OVERHEAD = 200
 # RAWcooked takes any attachment that starts like this for reversibility data.
@@ -60,7 +61,7 @@ def room_to_leave(plan: Plan, readers: Sequence[FrameReader]) -> int:
     for file in plan.sounds:
         outside = file.entry.size - (file.sound.end - file.sound.start)
         room += outside + len(source_files.stored_name(plan.folder, file.entry.path)) + _SIDECAR_OVERHEAD
-    return room if room <= MOST_ROOM and len(plan.sidecars) < matroska.MAX_ATTACHMENTS else 0
+    return room if room <= MOST_ROOM else 0
 
 
 def _size_without_tracks(plan: Plan) -> int:
@@ -92,7 +93,7 @@ def embed(file: BinaryIO, plan: Plan, room: int, records: Records, advance: Adva
     file.write(matroska.seek_head_with_attachments(read, layout, void.at))
     file.seek(void.at)
     with ebml.streamed_element(file, matroska.ATTACHMENTS, checked=True):
-        for uid, entry in enumerate(plan.sidecars, 2):
+        for uid, entry in enumerate(plan.sidecars[:_MOST_ATTACHED], 2):
             if _attachable(plan, entry):
                 with matroska.attachment(file, source_files.stored_name(plan.folder, entry.path), uid):
                     records.md5s[entry.path] = _copy(plan, entry, file, advance)

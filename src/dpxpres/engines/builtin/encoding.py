@@ -15,7 +15,7 @@ from dpxpres.engines.builtin import ffv1, pixels, source_files
 from dpxpres.engines.builtin.flow import in_order
 from dpxpres.engines.builtin.planning import DEFAULT_RATE, Picture
 from dpxpres.engines.builtin.source_files import SourceFile
-from dpxpres.errors import FormatError, ToolError, UnsupportedError
+from dpxpres.errors import FormatError, UnsupportedError
 from dpxpres.formats import dpx, reversibility
 from dpxpres.formats.reversibility import Wrapping
 from dpxpres.sequence.inventory import Entry
@@ -104,8 +104,8 @@ def _encode_batch(reader: FrameReader, codecs: ffv1.Codecs, entries: Sequence[En
         try:
             with codecs.borrowed() as codec:
                 (packet,) = codec.encode(frame)
-        except MemoryError:
-            raise ToolError(f"There is too little memory to encode {entry.path}.", "Lower `jobs`.") from None
+        except MemoryError:  # FFmpeg's is one of its own errors too, but no reason to try another engine.
+            raise
         except av.FFmpegError as error:
             raise UnsupportedError(f"FFmpeg could not encode {entry.path}: {error.strerror}.") from None
         results.append(Encoded(entry, wrapping.md5, packet, reversibility.frame(wrapping, reader.mask)))

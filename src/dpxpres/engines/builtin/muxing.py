@@ -123,7 +123,7 @@ def _container(sink: _Sink, room: int) -> Iterator[OutputContainer]:
         sink.abandon()
         with suppress(av.FFmpegError):
             container.close()
-        if isinstance(error, av.FFmpegError):
+        if isinstance(error, av.FFmpegError) and not isinstance(error, MemoryError):
             raise ToolError(f"FFmpeg could not write the Matroska file: {error}.") from None
         raise
     sink.check(last=True)

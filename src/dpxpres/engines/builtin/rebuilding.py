@@ -2,12 +2,12 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from dpxpres.engines.builtin import decoding, ffv1, flow, opening
-from dpxpres.engines.builtin.decoding import Destination, PictureTrack, Rebuilt, SoundTrack, Write
+from dpxpres.engines.builtin.decoding import Destination, PictureTrack, Rebuilt, SoundTrack, Work, Write
 from dpxpres.engines.builtin.opening import Archive
 from dpxpres.engines.interface import Contents
 from dpxpres.errors import FormatError, VerificationError, printable, some_of
@@ -20,8 +20,6 @@ from dpxpres.storage.overlap import READERS
 _MANIFEST_NAME = re.compile(r"\.md5$|(^|/)md5sums?(\.txt)?$", re.IGNORECASE)
 _LARGEST_MANIFEST = 64 << 20
 _ANY_SIZE = 1 << 56
-
-_Work = Callable[[], list[Rebuilt]]
 
 
 def verify(file: Path, threads: int, advance: Advance, tap: Write | None = None) -> Contents:
@@ -99,7 +97,7 @@ class _Pass:
                 raise Malformed(f"has a track {number} ({track.codec}) that does not fit its reversibility data")
         return tracks
 
-    def _work(self, tracks: dict[int, PictureTrack | SoundTrack]) -> Iterator[_Work]:
+    def _work(self, tracks: dict[int, PictureTrack | SoundTrack]) -> Iterator[Work]:
         archive, segment = self._archive, self._archive.layout.segment
         for name in archive.catalogue.sidecars | archive.attachments:
             yield functools.partial(self._sidecar, name)
@@ -109,10 +107,12 @@ class _Pass:
             for block in part.blocks:
                 if (track := tracks.get(block.track)) is None:
                     raise Malformed(f"has a block for a track that it lacks, in the cluster at byte {part.at:,}")
-                if not part.intact and isinstance(track, PictureTrack) and not matroska.slices_intact(block.data):
+                if isinstance(track, SoundTrack):
+                    track.add(block)
+                    continue
+                if not part.intact and not matroska.slices_intact(block.data):
                     self._faults[track.next_name()] = "fails the CRC of a slice"
-                if work := track.add(block):
-                    yield work
+                yield from track.add(block)
             if not part.intact and faults == len(self._faults):
                 self._other_faults.append(f"the CRC of its {part.name} at byte {part.at:,} fails")
         for track in tracks.values():
@@ -174,5 +174,5 @@ class _Pass:
                 yield f"The enclosed manifest {name} disagrees with the MD5 of {some_of(wrong)}."
 
 
-def _call(work: _Work) -> list[Rebuilt]:
+def _call(work: Work) -> list[Rebuilt]:
     return work()
