@@ -57,9 +57,9 @@ def permissions(settings: Settings, layout: Layout) -> Iterator[Finding]:
             yield fault(key != "access_dir", key, f"{folder} is missing.", fix)
     refusals = _refusals(folders)
     for (cause, fix), where in refusals.items():
-        yield problem("permissions", f"{user} cannot write in {some_of(where, 4)}: {cause}.", fix)
+        yield problem("permissions", f"The user {user} cannot write in {some_of(where, 4)}: {cause}.", fix)
     if not refusals:
-        yield ok("permissions", f"{user} can write in all {len(folders)} folders.")
+        yield ok("permissions", f"The user {user} can write in all {len(folders)} folders.")
         yield from _contents(layout, user)
 
 
@@ -79,13 +79,13 @@ def _contents(layout: Layout, user: str) -> Iterator[Finding]:
     locks = [layout.locks / name for name in listing(layout.locks, ".lock")]
     reused = [*locks, *map(layout.stage_log, Stage), layout.encoding_errors_log]
     if theirs := [str(file) for file in reused if file.exists() and not os.access(file, os.R_OK | os.W_OK)]:
-        text = f"{user} cannot write to {some_of(theirs, 3)}, as happens after a run under sudo."
+        text = f"The user {user} cannot write to {some_of(theirs, 3)}, as happens after a run under sudo."
         yield problem("permissions", text, f"Give them back to {user} with `chown`.")
     sequences = [layout.sequence(place, name) for place in Place for name in layout.names(place)]
     if closed := [
         one.name for one in sequences if one.exists() and not os.access(one, os.R_OK | os.W_OK | os.X_OK)
     ]:
-        text = f"{user} may not move or delete these sequences: {some_of(closed, 5)}."
+        text = f"The user {user} may not move or delete these sequences: {some_of(closed, 5)}."
         yield note("permissions", text, f"Give {user} write access to those folders.")
 
 
@@ -93,4 +93,4 @@ def _user() -> str:
     try:
         return pwd.getpwuid(os.geteuid()).pw_name
     except KeyError:
-        return f"user {os.geteuid()}"
+        return str(os.geteuid())

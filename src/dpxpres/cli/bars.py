@@ -27,11 +27,10 @@ _SHORTEST_BAR, _LONGEST_BAR = 6, 40
 class _Screen(io.TextIOBase):
     """Standard error, for rich. Losing the terminal must not fail the work that a bar only watches."""
 
+    encoding = sys.stderr.encoding  # rich draws with ASCII where this is not UTF-8.
+
     def __init__(self, send: _Send) -> None:
         self._send = send
-        self.encoding = sys.stderr.encoding
-
-    encoding = "utf-8"
 
     def write(self, text: str, /) -> int:
         with suppress(OSError):
