@@ -11,7 +11,7 @@ from dpxpres.tools import runner
 VERSION = 1
 
 
-def event(name: str, settings: Settings, **details: object) -> dict[str, object]:
+def event(name: str, settings: Settings, /, **details: object) -> dict[str, object]:
     """What a hook reads on standard input."""
     time = datetime.now().astimezone().isoformat(timespec="seconds")
     root = str(settings.root) if settings.root else None

@@ -1,4 +1,4 @@
-"""After a fault at any storage operation every byte is still there, and the next run ends as if nothing happened."""
+"""After a fault at any storage operation every byte is there, and the next run ends as if nothing happened."""
 
 import os
 import subprocess

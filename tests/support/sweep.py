@@ -4,6 +4,7 @@ Run as a program of its own, since it forks: sweep.py FAULT SHARD SHARDS FOLDER 
 """
 
 import errno
+import faulthandler
 import hashlib
 import itertools
 import json
@@ -18,6 +19,7 @@ from pathlib import Path
 
 from dpxpres import synthetic
 from dpxpres.engines import choice
+from dpxpres.engines.builtin import preview
 from dpxpres.layout import Place, Stage
 from dpxpres.sequence.names import Part
 from dpxpres.storage import syscalls
@@ -128,6 +130,8 @@ def remember_answers():
     mediaconch.version = remembered(mediaconch.version, tuple)
     mediainfo.describe = remembered(mediainfo.describe, lambda file: kinds([file]))
     siegfried.identify = remembered(siegfried.identify, kinds)
+    # FFmpeg's scaler keeps threads, which a forked child would wait on for ever.
+    preview.preview = remembered(preview.preview, lambda file, width: kinds([file]))
     siegfried.version = remembered(siegfried.version, tuple)
 
 
@@ -154,6 +158,7 @@ def strike(story, fault, point):
                 raise OSError(code, os.strerror(code))
 
         status = 1
+        faulthandler.dump_traceback_later(300, exit=True)
         try:
             watch(before)
             story.cycle()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from dpxpres.cli.invocation import Invocation, examples, pass_invocation, scheduler_option
+from dpxpres.cli.invocation import Invocation, examples, pass_invocation, scheduler_option, write_out
 from dpxpres.errors import DpxpresError, UsageError
 from dpxpres.units import count_text
 
@@ -68,7 +68,7 @@ def plan(
     policies = policy_file.read(invocation.settings(conversion_policy=policy).conversion_policy)
     planned = planning.make(path, policies, _purposes(purpose), OutputFolder(output.resolve()) if output else None)
     if as_json:
-        click.echo(json.dumps(planned.as_json(), indent=2))
+        write_out(json.dumps(planned.as_json(), indent=2) + "\n")
     else:
         for line in planned.lines():
             invocation.say(line)

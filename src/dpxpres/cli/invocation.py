@@ -1,7 +1,6 @@
 """What every command shares: the global options, and how it speaks."""
 
 import logging
-import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,11 +15,6 @@ from dpxpres.errors import printable
 
 if TYPE_CHECKING:
     from dpxpres.config import Settings
-
-if "_DPXPRES_COMPLETE" in os.environ:  # click answers a shell before any command or callback of ours runs.
-    from dpxpres.cli import completion
-
-    completion.register()
 
 _Command = TypeVar("_Command", bound=Callable[..., object])
 

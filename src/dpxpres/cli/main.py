@@ -83,6 +83,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if "_DPXPRES_COMPLETE" in os.environ:
+        from dpxpres.cli import completion
+
+        completion.register()
     stopping.listen()
     try:
         cli(prog_name="dpxpres")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from dpxpres.cli.invocation import Invocation, examples, pass_invocation
+from dpxpres.cli.invocation import Invocation, examples, pass_invocation, write_out
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def crontab(invocation: Invocation, user: str | None) -> None:
     for key, origin in settings.origins.items():
         if origin not in ("default", str(settings.file)):
             log.warning("cron will not see %s. Put `%s` in the settings file instead.", origin, key)
-    click.echo(tree.crontab(settings, user), nl=False)
+    write_out(tree.crontab(settings, user))
 
 
 @click.command("flock-rebuild", epilog=examples("dpxpres --root /mnt/film/automation_dpx flock-rebuild"))

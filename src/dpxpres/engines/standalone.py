@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from dpxpres.errors import FormatError, StorageError, UnsupportedError, UsageErr
 from dpxpres.sequence import inventory, scans, survey
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.storage import Storage, hashing
-from dpxpres.storage.disk import partial_name
+from dpxpres.storage.workplace import workplace
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +45,7 @@ def pack(
         log.warning("%s", remark)
     storage.make_folder(output.parent, below=Path("/"))
     storage.require_space(output.parent, listed.size)
-    with _work_folder(storage, output) as work, progress.meter(f"Packing {folder.name}", listed.size) as advance:
+    with workplace(storage, output) as work, progress.meter(f"Packing {folder.name}", listed.size) as advance:
         source = Source(folder, listed, accept_gaps, fps)
         job = Job(source, work / output.name, storage, cpu_count(), lambda line: log.debug("%s", line), advance)
         try:
@@ -87,7 +86,7 @@ def unwrap(file: Path, into: Path) -> tuple[list[Path], Contents]:
         for top in {name.partition("/")[0] for name in reader.listing(file).md5s}:
             _require_free(into / top)
     storage.make_folder(into, below=Path("/"))
-    with _work_folder(storage, into / file.name) as work:
+    with workplace(storage, into / file.name) as work:
         with progress.meter(f"Restoring {file.name}", file.stat().st_size) as advance:
             contents = reader.restore(file, work, storage, advance)
         tops = sorted(os.listdir(work))
@@ -112,21 +111,3 @@ def _require_free(path: Path) -> None:
         raise StorageError(
             f"{path} exists, and nothing is ever overwritten.", "Move it away or choose another place."
         )
-
-
-@contextmanager
-def _work_folder(storage: Storage, near: Path) -> Iterator[Path]:
-    """A hidden folder beside `near`. What a killed run left there is cleared, judged by its lock."""
-    shelf = partial_name(near)
-    storage.make_folder(shelf)
-    try:
-        with storage.lock(shelf / "lock", inherited=True):
-            try:
-                storage.remove_tree(shelf / "work")
-                storage.make_folder(shelf / "work")
-                yield shelf / "work"
-            finally:
-                storage.remove_tree(shelf / "work")
-                storage.remove_file(shelf / "lock")
-    finally:
-        storage.remove_empty_folder(shelf)

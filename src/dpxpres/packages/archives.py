@@ -12,11 +12,11 @@ from dpxpres.engines.interface import Contents, Job, Source, require_same_files
 from dpxpres.engines.tar import TarEngine, TarReader
 from dpxpres.errors import FormatError, StorageError, VerificationError, some_of
 from dpxpres.formats import manifests, text
-from dpxpres.packages import transfer
 from dpxpres.packages.folder import DATA, MANIFEST
 from dpxpres.packages.transfer import Original
 from dpxpres.sequence import inventory
 from dpxpres.storage import Storage, hashing
+from dpxpres.storage.workplace import workplace
 
 _log = logging.getLogger(__name__)
 _SEVENZIP_MAGIC = b"7z\xbc\xaf\x27\x1c"
@@ -43,7 +43,7 @@ def wrap(storage: Storage, folder: Path, kind: str, known: Mapping[str, str], *,
     """Archive a folder beside itself. It must read back with the `known` MD5s, and the folder's other files."""
     archive = path_for(folder, kind)
     listed = regular_files(folder)
-    with transfer.workplace(storage, archive) as work:
+    with workplace(storage, archive) as work:
         storage.require_space(work, listed.size)
         output, expected = work / archive.name, _with_the_rest(folder, listed, known)
         if kind == "7z":
@@ -84,7 +84,7 @@ def unpack(storage: Storage, archive: Path, staging: Path) -> Path:
     """Make the package's folder in `staging`. It appears only when the whole archive has been read."""
     require_unused(staging / archive.stem)
     _check_sidecar(archive)
-    with transfer.workplace(storage, staging / archive.name) as work:
+    with workplace(storage, staging / archive.name) as work:
         _read(storage, archive, work)
         tops = sorted(top for top in os.listdir(work) if top != "__MACOSX" and not inventory.is_junk(top))
         if len(tops) == 1 and (work / tops[0] / DATA).is_dir():

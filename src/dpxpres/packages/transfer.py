@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dpxpres import progress
-from dpxpres.errors import BusyError, StorageError, UsageError, VerificationError, some_of
+from dpxpres.errors import StorageError, UsageError, VerificationError, some_of
 from dpxpres.sequence import inventory
 from dpxpres.storage import Storage, hashing, overlap
-from dpxpres.storage.disk import partial_name
+from dpxpres.storage.workplace import workplace
 
 
 @dataclass(frozen=True)
@@ -23,37 +23,6 @@ class Original:
 
 # By each file's path in the folder to make.
 Plan = Mapping[str, Original]
-
-
-@contextmanager
-def workplace(storage: Storage, target: Path, *, resumes: bool = False) -> Iterator[Path]:
-    """A hidden, locked folder beside `target` to build it in.
-
-    It is cleared before and after, unless the work `resumes`: then what a failed run did is kept for the next.
-    """
-    shelf = partial_name(target)
-    work, lock = shelf / "work", shelf / "lock"
-    if shelf.is_symlink():
-        raise StorageError(f"{shelf} is a link, and links are never followed.", "Remove it.")
-    storage.make_folder(shelf)
-    finished = False
-    try:
-        with storage.lock(lock):
-            if not lock.exists():
-                raise BusyError(f"Another run has just been writing {target}.", "Run again.")
-            try:
-                if not resumes:
-                    storage.remove_tree(work)
-                storage.make_folder(work)
-                yield work
-                finished = True
-            finally:
-                if finished or not resumes:
-                    storage.remove_tree(work)
-                    storage.remove_file(lock)
-    finally:
-        with suppress(OSError):
-            storage.remove_empty_folder(shelf)
 
 
 def copy_folder(storage: Storage, plan: Plan, target: Path, empty_folders: Sequence[str] = ()) -> None:

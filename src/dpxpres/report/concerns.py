@@ -8,6 +8,7 @@ from dpxpres.errors import some_of
 from dpxpres.layout import Layout, Place, Stage
 from dpxpres.report.standing import UNREADABLE_RECORD
 from dpxpres.report.state import Concern, Folder, StageState, Standing, Trouble
+from dpxpres.stages.running import HELD
 from dpxpres.units import count_text, duration_text
 
 UNCONFIRMED = timedelta(days=7)
@@ -48,7 +49,7 @@ def _of_last_runs(layout: Layout, stages: Sequence[StageState]) -> Iterator[Conc
     for state in stages:
         every = state.last.problems if state.last else ()
         # A hold speaks for itself while it lasts, and is no problem once it has been released.
-        problems = [problem for problem in every if problem not in told and not problem.endswith(": held.")]
+        problems = [problem for problem in every if problem not in told and not problem.endswith(HELD)]
         told.update(problems)
         start, log = f"In the last `{state.stage.value}`", f"Its log is {layout.stage_log(state.stage)}."
         for problem in problems[:_MOST_PROBLEMS]:

@@ -94,7 +94,7 @@ class Folder:
     @property
     def size(self) -> int | None:
         """From its assessment: adding up the files could take minutes."""
-        return self.record.assessment.size if self.record and self.record.assessment else None
+        return self.record.size if self.record else None
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,7 @@ class Record:
     key: str  # Names the folder with its inventory and assessment files. Renumbering leaves it alone.
     former_names: tuple[str, ...] = ()
     settled: str = ""  # The fingerprint of an inventory that needs no further wait.
+    size: int | None = None  # When it was last listed. A held sequence has this and no assessment.
     decisions: Decisions = Decisions()
     assessment: Assessment | None = None
     dispatched: bool = False  # It has left dpx_to_assess, so finding it there means that a person moved it back.

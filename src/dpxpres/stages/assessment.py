@@ -39,10 +39,10 @@ def ensure(desk: Desk, place: Place, name: str, record: Record | None) -> tuple[
         _require_settled(desk, folder, listed)
     record = outputs.abandon(desk, record)
     decisions = _decisions_at(place, record)
-    record = replace(record, assessment=None, settled=listed.fingerprint, decisions=decisions)
+    record = replace(record, assessment=None, settled=listed.fingerprint, size=listed.size, decisions=decisions)
     record = desk.records.save(replace(record, failures=0, interruptions=0, dispatched=place is not Place.ASSESS))
 
-    surveys = _inspect(desk, place, listed, decisions, name)
+    surveys = _inspect(desk, place, record, listed)
     record = _classify(desk, place, record, listed, surveys)
     desk.records.save_inventory(record, listed)
     return desk.records.save(record), listed
@@ -84,12 +84,14 @@ def _require_settled(desk: Desk, folder: Path, listed: Inventory) -> None:
         )
 
 
-def _inspect(desk: Desk, place: Place, listed: Inventory, decisions: Decisions, name: str) -> list[Surveyed]:
+def _inspect(desk: Desk, place: Place, record: Record, listed: Inventory) -> list[Surveyed]:
     """Hold the sequence for anything that a person has to judge, naming all of it at once."""
+    name, decisions = record.name, record.decisions
     folder = desk.layout.sequence(place, name)
     found, others = scans.find(listed.files)
     with progress.meter(f"Assessing {name}", len(listed.files) - len(others), "files") as advance:
         surveys = [survey.survey(folder, scan, advance) for scan in found]
+    assessment_files.save_overview(desk, record, folder, listed, surveys)  # Of most use when it is held.
     problems: dict[Reason, str] = {}
     if listed.irregular:
         problems[Reason.LINKS] = f"Links and special files are never followed: {some_of(listed.irregular)}."
@@ -134,7 +136,7 @@ def _classify(desk: Desk, place: Place, record: Record, listed: Inventory, surve
         )
         versions["MediaConch"] = mediaconch.version()
     reason = _reason_for_tar(desk, place, source_of(folder, listed, record.decisions), record.decisions, failures)
-    described = assessment_files.save(desk, record, folder, listed, surveys)
+    described = assessment_files.save_metadata(desk, record, folder, surveys)
     assessment = Assessment(
         now(),
         listed.fingerprint,

@@ -26,15 +26,21 @@ class Described:
     versions: dict[str, str] = field(default_factory=dict)
 
 
-def save(desk: Desk, record: Record, folder: Path, listed: Inventory, surveys: Sequence[Surveyed]) -> Described:
+def save_overview(
+    desk: Desk, record: Record, folder: Path, listed: Inventory, surveys: Sequence[Surveyed]
+) -> None:
     """Beside the inventory, never in the sequence: a delivery is packed as it came."""
-    home, described = desk.records.files_of(record), Described()
-    if desk.storage.rehearsing:
-        return described
+    home = desk.records.files_of(record)
     desk.storage.make_folder(home)
     desk.storage.write(home / "directory_contents.txt", _listing(record.name, listed), replace=True)
+    if surveys and not desk.storage.rehearsing:
+        _thumbnails(desk, home, folder, surveys)
+
+
+def save_metadata(desk: Desk, record: Record, folder: Path, surveys: Sequence[Surveyed]) -> Described:
+    home, described = desk.records.files_of(record), Described()
     examples = [surveyed.sound_frames[0].path for surveyed in surveys if surveyed.sound_frames][:_MOST_DESCRIBED]
-    if not examples:
+    if not examples or desk.storage.rehearsing:
         return described
     with _optional(desk, record, "MediaInfo's metadata"):
         reports = [mediainfo.describe(folder / path) for path in examples]
@@ -49,7 +55,6 @@ def save(desk: Desk, record: Record, folder: Path, listed: Inventory, surveys: S
         desk.storage.write(home / "siegfried.txt", "".join(lines), replace=True)
         described.puid, described.format_name = found[0].puid, found[0].name
         described.versions["Siegfried"] = siegfried.version()
-    _thumbnails(desk, home, folder, surveys)
     return described
 
 

@@ -100,7 +100,7 @@ def _attempt(desk: Desk, line: Line, record: Record, source: Source, engines: li
         if isinstance(error, Exception):
             raise _after_failure(desk, line, record, engines, error, made) from None
         with suppress(OSError):
-            outputs.end_attempt(desk, record)
+            outputs.end_attempt(desk, record.noting("stopped", "An attempt was stopped by a signal."))
         raise
 
     _require_current(desk, record)

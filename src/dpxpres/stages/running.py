@@ -15,6 +15,9 @@ from dpxpres.sequence.names import Part, part_order
 from dpxpres.sequence.record import now
 from dpxpres.stages import hook_queue
 from dpxpres.stages.desk import Desk, NewlyHeld, NotYet
+from dpxpres.stopping import Stopped
+
+HELD = ": held."  # Ends a problem that the sequence's hold explains.
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Run:
             if error.problem:
                 self.desk.note(f"{name}: {error}")
         else:
-            self.problems.append(f"{name}: {'held.' if isinstance(error, NewlyHeld) else error}")
+            self.problems.append(f"{name}{HELD}" if isinstance(error, NewlyHeld) else f"{name}: {error}")
             self.desk.note(f"{name}: {error}", logging.ERROR)
 
     def deliver_events(self) -> None:
@@ -89,6 +92,10 @@ class Run:
             except (DpxpresError, OSError) as error:
                 run.problems.append(str(explain(error)))
                 desk.write_log(desk.layout.stage_log(stage), run.problems[-1], logging.ERROR)
+                raise
+            except Stopped:
+                run.problems.append("It was stopped by a signal.")
+                desk.write_log(desk.layout.stage_log(stage), run.problems[-1])
                 raise
             finally:
                 self.problems += run.problems

@@ -1,0 +1,39 @@
+"""Where a file or folder is built, out of sight, by a command that works outside any tree."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dpxpres.errors import BusyError, StorageError
+from dpxpres.storage.disk import Storage, partial_name
+
+
+@contextmanager
+def workplace(storage: Storage, target: Path, *, resumes: bool = False) -> Iterator[Path]:
+    """A hidden, locked folder beside `target` to build it in.
+
+    It is cleared before and after, unless the work `resumes`: then what a failed run did is kept for the next.
+    """
+    shelf = partial_name(target)
+    work, lock = shelf / "work", shelf / "lock"
+    if shelf.is_symlink():
+        raise StorageError(f"{shelf} is a link, and links are never followed.", "Remove it.")
+    storage.make_folder(shelf)
+    finished = False
+    try:
+        with storage.lock(lock, inherited=True):
+            if not lock.exists():
+                raise BusyError(f"Another run has just been writing {target}.", "Run again.")
+            try:
+                if not resumes:
+                    storage.remove_tree(work)
+                storage.make_folder(work)
+                yield work
+                finished = True
+            finally:
+                if finished or not resumes:
+                    storage.remove_tree(work)
+                    storage.remove_file(lock)
+    finally:
+        with suppress(OSError):
+            storage.remove_empty_folder(shelf)
