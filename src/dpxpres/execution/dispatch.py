@@ -100,9 +100,10 @@ class Dispatch:
                     log.info("Waiting for cores or locks that other work holds.")
                     told = True
                 started = now if busy else started
-                ended, _ = await asyncio.wait(self._errands, timeout=0.1, return_when=asyncio.FIRST_COMPLETED)
-                self._errands -= ended
-                for errand in ended:
+                await asyncio.wait(self._errands, timeout=0.1, return_when=asyncio.FIRST_COMPLETED)
+                # Not only those that were waited for: one may have begun and failed meanwhile.
+                for errand in [errand for errand in self._errands if errand.done()]:
+                    self._errands.remove(errand)
                     errand.result()
         finally:
             for errand in self._errands:

@@ -44,7 +44,8 @@ def placed(folders: Sequence[Path]) -> Iterator[dict[Path, Path]]:
     try:
         with ExitStack() as held:
             for folder in folders:
-                with suppress(FileNotFoundError, PermissionError):  # That folder's own task says what is wrong.
+                # That folder's own task says what is wrong with it.
+                with suppress(FileNotFoundError, FileExistsError, PermissionError):
                     device = folder.stat().st_dev
                     wanted = len(probes) < _MOST_PROBES or device not in devices
                     if wanted and os.access(folder, os.W_OK) and not (folder / _HIDDEN).is_symlink():
@@ -59,10 +60,15 @@ def _place(storage: Storage, hidden: Path, held: ExitStack) -> Path:
     while True:  # Another run's `clear` may get in before the lock is taken.
         storage.make_folder(hidden)
         probe = hidden / f"{secrets.token_hex(8)}{_SUFFIX}"
-        with suppress(FileNotFoundError, BusyError):
+        try:
             held.enter_context(storage.lock(probe))
-            if probe.exists():
-                return probe
+        except (FileNotFoundError, BusyError):
+            continue
+        except OSError:  # On a mount without locks, `clear` could never tell that it is dead.
+            storage.remove_file(probe)
+            raise
+        if probe.exists():
+            return probe
 
 
 def clear(storage: Storage, folders: Iterable[Path]) -> None:
