@@ -77,14 +77,6 @@ def test_a_big_sidecar_is_carried(reel, bench):
     pack_and_restore(bench, reel)
 
 
-def test_more_sidecars_than_a_shell_command_can_name_go_into_version_2(reel, bench):
-    for number in range(300):
-        (reel / f"{number:0200}.txt").write_text(str(number))
-    job, _ = pack_and_restore(bench, reel)
-    assert "--output-version 2" in bench.lines[0]
-    assert mediaconch.check(shipped.policy("mkv.xml"), [job.output]) == [mediaconch.Verdict(True)]
-
-
 def test_a_name_that_is_not_utf8_is_carried(reel, bench):
     (reel / os.fsdecode(b"caf\xe9.txt")).write_text("x")
     pack_and_restore(bench, reel)

@@ -117,6 +117,15 @@ def test_a_link_or_a_huge_sidecar_is_an_obstacle(reel, bench, play):
     assert "shortcut" in ENGINE.obstacle(bench.job(reel, ".mkv").source)
 
 
+def test_more_sidecars_than_it_can_cope_with_are_an_obstacle(reel, bench, play):
+    play("")
+    (deep := reel.joinpath(*4 * [250 * "d"])).mkdir(parents=True)
+    for count, phrase in ((60, "too long for RAWcooked to name"), (100, "hangs on so many")):
+        for number in range(count):
+            (deep / f"{number}.txt").write_text("x")
+        assert phrase in ENGINE.obstacle(bench.job(reel, ".mkv").source)
+
+
 def test_a_missing_program_is_an_obstacle(reel, bench, monkeypatch, tmp_path):
     source = bench.job(reel, ".mkv").source
     monkeypatch.setenv("PATH", path_with_only(tmp_path / "bin"))

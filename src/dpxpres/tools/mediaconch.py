@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 PROGRAM = Program("mediaconch", install="Install it with `apt install mediaconch`.", minimum=(18, 3))
 
 _FIRST_KNOWN_GOOD_NOT_EQUAL = (25, 4)
+_FIRST_KNOWN_TO_TAKE_PARSE_SPEED = (23, 3)
 _CURE = "Check that the file can be read, and run `dpxpres doctor`."
 # It polls while it waits, so a hang looks like work: the limit is on time, and allows for a slow read of it all.
 _SECONDS = 300
@@ -52,7 +53,9 @@ def _command(policy: Path, rules: Policy) -> list[str]:
         if _wheel_version():
             return wheel
         log.warning("%s has `!=` rules, which MediaConch %s may fail for every file.", policy, PROGRAM.version())
-    return [program, "--force", "-fx", "-p"]
+    # It would otherwise read gigabytes of a Matroska file's frames, to report the same fields.
+    quick = ["--ParseSpeed=0"] if PROGRAM.is_at_least(_FIRST_KNOWN_TO_TAKE_PARSE_SPEED) else []
+    return [program, "--force", *quick, "-fx", "-p"]
 
 
 def _check(command: list[str], rules: Policy, file: Path) -> Verdict:

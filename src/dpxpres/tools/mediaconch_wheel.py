@@ -12,6 +12,7 @@ def main(policy: str, file: str) -> None:
     try:
         checker = mediaconch.MediaConch()
         checker.set_force_analyze(True)
+        checker.set_mil_option("ParseSpeed", "0")
         checker.set_format(mediaconch.Format.xml)
         checker.add_policy(policy)
         report = checker.get_report(checker.add_file(file))

@@ -165,7 +165,6 @@ def _request(job: Job, found: fitness.Fitness) -> Request:
         source.fps,
         threads,
         found.largest_sidecar,
-        found.needs_version_2,
     )
 
 

@@ -15,6 +15,7 @@ from dpxpres.tools import rawcooked
 from dpxpres.units import size_text
 
 _LARGEST_SIDECAR = 256 << 20  # FFmpeg cannot read a larger attachment back.
+_MOST_INPUTS = 100  # Each is a chance for its deadlock: 3 runs in 10 hung on 300 sidecars.
 _SHELL_COMMAND_BYTES = 100_000  # Linux allows 128 KiB, and version 1 names every sidecar twice in it.
 _SOUND = re.compile(rb"(RIFF|RF64)....WAVE", re.DOTALL)
 # It decodes a Matroska sidecar into the output's place, and turns the rest into tracks that only it can restore.
@@ -33,7 +34,6 @@ class Fitness:
     obstacle: str | None
     scans: tuple[Scan, ...] = ()
     largest_sidecar: int = 0
-    needs_version_2: bool = False
     doubtful: bool = False  # A flavour that some versions of FFmpeg misread, which shows only in the check.
 
 
@@ -45,6 +45,8 @@ def judge(source: Source) -> Fitness:
     found, others = scans.find(source.inventory.files)
     if not found:
         return Fitness("it holds no DPX frames")
+    if len(found) + len(others) > _MOST_INPUTS:
+        return Fitness(f"it has {len(found) + len(others):,} scans and sidecars, and RAWcooked hangs on so many")
     doubtful = False
     for scan in found:
         try:
@@ -64,8 +66,10 @@ def judge(source: Source) -> Fitness:
                 return Fitness(f"{printable(entry.path)} is {size_text(entry.size)}, too large for a sidecar")
             sidecars.append(entry)
     command = sum(2 * len(os.fsencode(source.folder / entry.path)) + 100 for entry in sidecars)
+    if command > _SHELL_COMMAND_BYTES:
+        return Fitness("the paths of its sidecars are too long for RAWcooked to name in one command")
     largest = max((entry.size for entry in sidecars), default=0)
-    return Fitness(None, tuple(found), largest, command > _SHELL_COMMAND_BYTES, doubtful)
+    return Fitness(None, tuple(found), largest, doubtful)
 
 
 def path_obstacle(path: str, accept_gaps: bool) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dpxpres.engines.builtin import MatroskaReader
+from dpxpres.engines.builtin.flow import BackgroundMd5
 from dpxpres.engines.interface import Job, require_same_files
 from dpxpres.errors import UnsupportedError, VerificationError, some_of
 from dpxpres.formats import ebml, matroska
@@ -20,13 +21,12 @@ def read_back(output: Path, advance: Advance) -> str:
 
     The "Output file MD5" that RAWcooked 25.12 prints cannot serve: it is not always the file's.
     """
-    digest = hashing.new("md5")
 
     def seen(data: bytes | memoryview) -> None:
         digest.update(data)
         advance(len(data))
 
-    with open(output, "rb", buffering=0) as file:
+    with open(output, "rb", buffering=0) as file, BackgroundMd5() as digest:
         hashing.forget_cached(file.fileno())
         read, size = ebml.from_file(file.fileno(), str(output)), os.fstat(file.fileno()).st_size
         try:
@@ -39,7 +39,7 @@ def read_back(output: Path, advance: Advance) -> str:
                 seen(piece)
         except ebml.Malformed as error:
             raise VerificationError(f"{output} {error.problem}.", "Check that disk, and pack again.") from None
-    return digest.hexdigest()
+        return digest.hexdigest()
 
 
 def require_source_listed(job: Job, source_md5s: Mapping[str, str]) -> None:
