@@ -15,15 +15,17 @@ class Disk:
 
     def before(self, name, arguments):
         paths = [Path(argument) for argument in arguments if isinstance(argument, str | Path)]
-        if name == "write" and not _is_news(paths[0]):
+        if name == "write" and not _is_news(paths[0]) and self._is_ours(paths[0]):
             self.files.add(paths[0])
         elif name == "fsync":
             self.files.discard(paths[0])
             self.folders.discard(paths[0])
         elif name == "mkdir":
             self.folders.add(paths[0].parent)
-        elif name == "unlink" and paths[0].suffix in (".dpx", ".mkv", ".tar"):
-            self.step(f"delete {paths[0].suffix}")
+        elif name == "unlink":
+            self.files.discard(paths[0])
+            if paths[0].suffix in (".dpx", ".mkv", ".tar"):
+                self.step(f"delete {paths[0].suffix}")
         elif name in ("rename", "replace") and not _is_news(paths[0]):
             source, target = paths
             assert source not in self.files, f"{source} is renamed before it is synced"
@@ -31,6 +33,9 @@ class Disk:
                 self.step(self._kind(source, target))
             if os.stat(source.parent).st_dev == os.stat(target.parent).st_dev:
                 self.folders |= {source.parent, target.parent}
+
+    def _is_ours(self, path):
+        return path.is_relative_to(self.story.folder) or path.is_relative_to(self.story.elsewhere)
 
     def _kind(self, source, target):
         if target.parent == self.story.tree.settings.ingest_dir and not target.name.startswith("."):

@@ -217,3 +217,19 @@ def test_the_demo_needs_no_outside_program_and_prints_what_the_readme_shows(tmp_
 
     assert "bit for bit" in said
     assert without_output_sizes(said) in without_output_sizes(readme)
+
+
+def test_a_flavour_that_rawcooked_cannot_restore_goes_to_tar_unless_the_archive_chooses(tree, tmp_path):
+    odd = {"flavour": "rgb16", "width": 65}
+    assert (
+        "Only dpxpres can restore" in dpxpres("pack", tree.deliver(NAME, **odd), "-o", tmp_path / "a.mkv").stderr
+    )
+    tree.run_here()
+    tree.configure(ffv1_flavours="all")
+    delivered = contents(tree.deliver("N_2", **odd))
+    tree.run_here()
+
+    as_tar, as_matroska = tree.ingest(tmp_path / "archive")
+    assert (as_tar.suffix, as_matroska.suffix) == (".tar", ".mkv")
+    assert "RAWcooked" in tree.records.load(NAME).assessment.reason
+    assert restored(as_matroska, tmp_path / "back") == delivered

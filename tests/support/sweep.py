@@ -76,18 +76,17 @@ class Story:
 
     def ending(self):
         """Everything but the logs, with times and identifiers taken out of the names."""
-        paths = [path.relative_to(self.tree.root) for path in self.tree.root.rglob("*")]
-        names = [re.sub(r"\d{8}T\d{12}[.\d]*", "TIME", str(path)) for path in paths if path.suffix != ".log"]
-        events = [json.loads(line) for line in (self.folder / "heard").read_text().splitlines()]
+        paths = [path for path in self.tree.root.rglob("*") if not re.fullmatch(r"(?i)dpx_\w+\.log", path.name)]
+        lines = (self.folder / "heard").read_text().splitlines()
+        events = {event["id"]: (event["event"], event["name"]) for event in map(json.loads, lines)}
         document = self.tree.layout.splitting_document
         return {
-            "tree": sorted(names + [str(path) for path in paths if path.name.endswith(("_errors.log", ".tar.log"))
-                                    and path.name != "dpx_encoding_errors.log"]),
+            "tree": sorted(re.sub(r"\d{8}T\d{12}[.\d]*", "TIME", str(path)) for path in paths),
             "ingest folder": os.listdir(self.tree.settings.ingest_dir),
             "ingested": self.ingested(),
-            "events": sorted((event, name) for _, event, name in {(e["id"], e["event"], e["name"]) for e in events}),
+            "events": sorted(events.values()),
             "renumbering": document.exists() and document.read_text(),
-        }  # fmt: skip
+        }
 
     def remove(self):
         for folder in filter(None, (self.folder, self.elsewhere)):

@@ -146,6 +146,12 @@ class Settings:
         "What encodes FFV1: `rawcooked`, `builtin`, or `auto`, which takes RAWcooked when it is installed "
         "and able to carry the folder, and the built-in engine otherwise.",
     )
+    ffv1_flavours: str = _setting(
+        _choice("portable", "all"),
+        "portable",
+        "Which DPX flavours the built-in engine encodes. With `portable`, the few that stock RAWcooked cannot "
+        "restore go to TAR. With `all` they go to FFV1 with a warning, as they do in `pack` unless this is set.",
+    )
     tar_tool: str = _setting(_choice("builtin", "7z"), "builtin", "What writes TAR files: `builtin` or `7z`.")
     ingest_dir: Path = _setting(_path, "autoingest", "Where finished files are handed over.")
     ingest_log: Path = _setting(

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from dpxpres.config import Settings
 from dpxpres.engines.interface import Engine, Job, Packed, Reader, Source
 from dpxpres.errors import FormatError, ToolError, UnsupportedError
 from dpxpres.tools import rawcooked
@@ -10,17 +11,18 @@ from dpxpres.tools import rawcooked
 _EBML_MAGIC = b"\x1a\x45\xdf\xa3"
 
 
-def ffv1_engines(choice: str, stall_seconds: float) -> list[Engine]:
+def ffv1_engines(settings: Settings, instead: str | None = None) -> list[Engine]:
     """In order of preference. Raises ToolError where RAWcooked is asked for by name and cannot run."""
     from dpxpres.engines.builtin import BuiltinEngine
     from dpxpres.engines.rawcooked import RawcookedEngine
 
+    choice = instead or settings.engine
+    theirs = RawcookedEngine(settings.stall_seconds or None)
+    ours = BuiltinEngine(portable=settings.ffv1_flavours == "portable")
     if choice == "rawcooked":
         require_rawcooked()
-        return [RawcookedEngine(stall_seconds or None)]
-    if choice == "auto" and rawcooked.PROGRAM.find():
-        return [RawcookedEngine(stall_seconds or None), BuiltinEngine()]
-    return [BuiltinEngine()]
+        return [theirs]
+    return [theirs, ours] if choice == "auto" and rawcooked.PROGRAM.find() else [ours]
 
 
 def require_rawcooked() -> None:

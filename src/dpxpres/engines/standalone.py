@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -31,11 +32,9 @@ def pack(
     if folder.resolve() in (output.parent.resolve(), *output.parent.resolve().parents):
         raise UsageError(f"{output} is inside the folder to pack.", "Write it somewhere else.")
     _require_free(output)
-    engines = (
-        choice.tar_engines(settings.tar_tool)
-        if is_tar
-        else choice.ffv1_engines(settings.engine, settings.stall_seconds)
-    )
+    if settings.origins["ffv1_flavours"] == "default":  # Matroska was asked for by name, and nothing is deleted.
+        settings = replace(settings, ffv1_flavours="all")
+    engines = choice.tar_engines(settings.tar_tool) if is_tar else choice.ffv1_engines(settings)
     listed = _list(folder)
     if not listed.files:
         raise FormatError(f"{folder} holds no files.", "Check the path.")

@@ -174,7 +174,7 @@ def _reason_for_tar(
     if decisions.put_on_tar_route:
         return "it was put on that route"
     try:
-        engines = choice.ffv1_engines(decisions.engine or desk.settings.engine, 0)
+        engines = choice.ffv1_engines(desk.settings, decisions.engine)
     except ToolError:  # A missing program is for `rawcook` to report, and no reason for TAR.
-        engines = choice.ffv1_engines("builtin", 0)
+        engines = choice.ffv1_engines(desk.settings, "builtin")
     return choice.obstacle(engines, source) or ""

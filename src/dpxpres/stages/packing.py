@@ -26,6 +26,7 @@ from dpxpres.units import duration_text, size_text
 # A reboot is not the sequence's fault, but one that kills every run must not do so for ever.
 INTERRUPTIONS = 5
 _LOCK_WAIT_SECONDS = 1
+_TAKEN_OVER = "another attempt has taken over, so this one's work is dropped."
 
 
 class Superseded(NotYet):
@@ -77,11 +78,13 @@ def awaits_hand_over(record: Record, route: Route) -> bool:
 def _engines(desk: Desk, route: Route, record: Record) -> list[Engine]:
     if route is Route.TAR:
         return choice.tar_engines(desk.settings.tar_tool)
-    return choice.ffv1_engines(record.decisions.engine or desk.settings.engine, desk.settings.stall_seconds)
+    return choice.ffv1_engines(desk.settings, record.decisions.engine)
 
 
 def _attempt(desk: Desk, line: Line, record: Record, source: Source, engines: list[Engine], threads: int) -> None:
     name = record.name
+    if desk.records.load(name) != record:
+        raise Superseded(_TAKEN_OVER)
     if line.output(name).exists():
         desk.note(f"{name}: no record vouches for the {line.output(name).name} here; it goes to {line.failures}.")
         outputs.set_aside(desk, line, line.output(name))
@@ -147,7 +150,7 @@ def _run(
 def _require_current(desk: Desk, record: Record) -> None:
     stored = desk.records.load(record.name)
     if stored is None or stored.attempt != record.attempt:
-        raise Superseded("another attempt has taken over, so this one's work is dropped.")
+        raise Superseded(_TAKEN_OVER)
 
 
 def _after_failure(

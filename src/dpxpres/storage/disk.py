@@ -87,6 +87,7 @@ class Storage:
     @contextmanager
     def atomic_file(self, path: Path, *, replace: bool = False) -> Iterator[BinaryIO]:
         """Write a file that appears whole or not at all: hidden name, fsync, rename, fsync the folder."""
+        locks.require_kept()
         partial = partial_name(path)
         self.remove_file(partial)
         with self.new_file(partial) as file:
@@ -148,6 +149,7 @@ class Storage:
 
     def move_all(self, moves: Iterable[tuple[Path | str, Path | str]]) -> None:
         """Rename many, syncing each folder once: the receiving ones first."""
+        locks.require_kept()
         receiving, giving = {}, {}
         for source, target in moves:
             syscalls.rename(source, target)
@@ -157,6 +159,7 @@ class Storage:
 
     def replace(self, source: Path, target: Path) -> None:
         """Rename a synced file over an earlier version of itself."""
+        locks.require_kept()
         syscalls.replace(source, target)
         self.sync(target.parent)
 
@@ -179,6 +182,7 @@ class Storage:
     def remove_file(self, path: Path) -> None:
         """Remove a file or a link, if it is there."""
         if os.path.lexists(path):
+            locks.require_kept()
             with suppress(FileNotFoundError):
                 syscalls.unlink(path)
             self.sync(path.parent)
@@ -196,6 +200,7 @@ class Storage:
         if not stat.S_ISDIR(os.lstat(path).st_mode):
             self.remove_file(path)
             return
+        locks.require_kept()
         _empty(path, os.fspath(path), None, os.lstat(path).st_dev)
         syscalls.rmdir(path)
         self.sync(path.parent)

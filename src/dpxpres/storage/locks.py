@@ -18,7 +18,7 @@ from dpxpres.errors import BusyError
 # `is_held` takes the lock for an instant; that must not turn a real run away.
 _GRACE_SECONDS = 0.1
 
-_inherited: ContextVar[tuple[int, ...]] = ContextVar("inherited_locks", default=())
+_inherited: ContextVar[tuple[tuple[int, Path], ...]] = ContextVar("inherited_locks", default=())
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def exclusive(path: Path, *, wait: float = 0, inherited: bool = False) -> Iterat
                 raise BusyError(f"Another run holds {path}.", "Try again when it has finished.")
             stopping.check()
             time.sleep(0.02)
-        token = _inherited.set((*_inherited.get(), descriptor) if inherited else _inherited.get())
+        token = _inherited.set((*_inherited.get(), (descriptor, path)) if inherited else _inherited.get())
         try:
             yield
         finally:
@@ -45,7 +45,22 @@ def exclusive(path: Path, *, wait: float = 0, inherited: bool = False) -> Iterat
 
 
 def inherited_descriptors() -> tuple[int, ...]:
-    return _inherited.get()
+    return tuple(descriptor for descriptor, _ in _inherited.get())
+
+
+def require_kept() -> None:
+    """Raise BusyError if this thread has lost an inherited lock, as a machine that was cut off does.
+
+    NFS fails reads through a lock whose lease has run out; and someone may have removed the lock's file.
+    """
+    for descriptor, path in _inherited.get():
+        try:
+            os.pread(descriptor, 1, 0)
+            kept = os.path.samestat(os.fstat(descriptor), os.stat(path))
+        except OSError:
+            kept = False
+        if not kept:
+            raise BusyError(f"This run has lost its lock, {path}.", "Run again.")
 
 
 def is_held(path: Path) -> bool:
