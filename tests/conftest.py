@@ -21,7 +21,10 @@ def pytest_runtest_setup(item):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    return _fail_skips_in_ci((yield))
+    report = yield
+    # Captured logs hold names that are not UTF-8, which xdist cannot send between processes.
+    report.sections = [(title, text.encode(errors="backslashreplace").decode()) for title, text in report.sections]
+    return _fail_skips_in_ci(report)
 
 
 @pytest.hookimpl(wrapper=True)

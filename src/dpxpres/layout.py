@@ -27,6 +27,9 @@ class Place(Enum):
         return "/".join(parts[1:]) if parts[1] == "part_whole_split" else parts[-1]
 
 
+DONE = (Place.COMPLETED, Place.TO_DELETE)
+
+
 class Stage(Enum):
     ASSESS = "assess"
     SPLIT = "split"
@@ -54,6 +57,17 @@ _NOT_SEQUENCES = (
     "lost+found",
     "$RECYCLE.BIN",
 )
+
+
+def _sequences_in(folder: Path, *, optional: bool) -> list[str]:
+    try:
+        with os.scandir(folder) as listing:
+            found = [child.name for child in listing if child.is_dir()]
+    except FileNotFoundError:
+        if optional:
+            return []
+        raise
+    return sorted(name for name in found if not name.startswith(".") and name not in _NOT_SEQUENCES)
 
 
 class _Below:
@@ -87,6 +101,8 @@ class Layout:
     assessments = _Below("encoding/script_logs/assessments")
     holds = _Below("encoding/script_logs/holds")
     journals = _Below("encoding/script_logs/journals")
+    spent_rows = _Below("encoding/script_logs/spent_rows")
+    unconfirmed = _Below("encoding/script_logs/unconfirmed")
     hook_queue = _Below("encoding/script_logs/hook_queue")
     runs = _Below("encoding/script_logs/runs")
     locks = _Below("encoding/script_logs/locks")
@@ -99,14 +115,10 @@ class Layout:
 
     def names(self, place: Place) -> list[str]:
         """The sequences at a place. A link to a folder is listed, so that it can be refused."""
-        try:
-            with os.scandir(self.folder(place)) as listing:
-                found = [child.name for child in listing if child.is_dir()]
-        except FileNotFoundError:
-            if place is Place.OVERSIZED:
-                return []
-            raise
-        return sorted(name for name in found if not name.startswith(".") and name not in _NOT_SEQUENCES)
+        return _sequences_in(self.folder(place), optional=place is Place.OVERSIZED)
+
+    def being_cut(self) -> list[str]:
+        return _sequences_in(self.cutting, optional=True)
 
     def places_of(self, name: str) -> list[Place]:
         return [place for place in Place if os.path.isdir(self.sequence(place, name))]
@@ -134,8 +146,8 @@ class Layout:
     @property
     def bookkeeping_folders(self) -> list[Path]:
         """Ours alone. Any stage makes them, so a tree from the old scripts works as it is."""
-        records = [self.records, self.finished_records, self.assessments, self.holds]
-        return [*records, self.journals, self.hook_queue, self.runs, self.locks]
+        records = [self.records, self.finished_records, self.assessments, self.holds, self.unconfirmed]
+        return [*records, self.journals, self.spent_rows, self.hook_queue, self.runs, self.locks]
 
     def require(self) -> None:
         """A missing tree is most likely an unmounted volume, so it is never made anew."""

@@ -127,6 +127,7 @@ def test_a_folder_dragged_back_after_hand_over_waits_for_ingest_to_finish_the_fi
     tree.deliver(NAME)
     tree.run_here()
     tree.drag(NAME, place)
+    (tree.folder(NAME) / SCAN / "0000001.dpx").write_bytes(synthetic.frame(1, seed=3))
     (tree.settings.ingest_dir / FILE).unlink()  # Ingest has taken it, and not yet confirmed it.
 
     assert (tree.run_here(), tree.held()) == (1, {NAME: "earlier_unconfirmed"})
@@ -139,8 +140,9 @@ def test_an_operator_can_say_that_the_first_file_was_withdrawn(tree, tmp_path):
     tree.deliver(NAME)
     tree.run_here()
     tree.drag(NAME, Place.ASSESS)
+    (tree.folder(NAME) / "notes.txt").write_text("late")
     (tree.settings.ingest_dir / FILE).unlink()
-    tree.run_here()
+    assert (tree.run_here(), tree.held()) == (1, {NAME: "earlier_unconfirmed"})
     tree("retry", NAME)
     assert delivered_as_it_is(tree, tmp_path)
 
@@ -228,3 +230,57 @@ def test_an_encode_does_not_start_without_room_for_it(tree):
     tree.configure(split_rgb="1 PB", max_output="1 PB")
     assert "Free some space" in tree("rawcook", expect=1).stderr
     assert (os.listdir(tree.layout.mkv_cooked), tree.held()) == ([], {})
+
+
+def test_a_damaged_record_does_not_let_one_files_log_line_stand_for_another(tree):
+    tree.deliver(NAME)
+    tree.run_here()
+    (tree.settings.ingest_dir / FILE).unlink()
+    tree.records.path(NAME).write_text("")
+    (tree.folder(NAME) / "notes.txt").write_text("late")
+    tree.run_here()
+    tree("retry", NAME)
+    assert (tree.run_here(), tree.held(), tree.handed_over()) == (1, {NAME: "earlier_unconfirmed"}, [])
+
+
+def test_decisions_about_one_delivery_do_not_pass_to_the_next_of_that_name(tree):
+    def deliver_with_wrong_manifest():
+        (tree.deliver(NAME) / "a.md5").write_text(f"{'0' * 32}  {SCAN}/0000001.dpx\n")
+        assert (tree.run_here(), tree.held()) == (1, {NAME: "manifest"})
+
+    deliver_with_wrong_manifest()
+    tree("retry", NAME, "--ignore-manifest", "--fps", "18")
+    shutil.rmtree(tree.folder(NAME))
+    deliver_with_wrong_manifest()
+    assert tree.records.load(NAME).decisions.fps is None
+
+
+def test_tar_as_it_is_covers_only_the_faults_that_the_operator_saw(tree):
+    folder = tree.deliver(NAME)
+    os.truncate(folder / SCAN / "0000001.dpx", 3000)
+    tree.run_here()
+    tree("retry", NAME, "--tar")
+    os.truncate(folder / SCAN / "0000002.dpx", 3000)
+    assert (tree.run_here(), tree.held()) == (1, {NAME: "bad_frames"})
+
+
+def test_a_retry_that_cannot_move_the_folder_keeps_its_evidence(tree):
+    tree.deliver(NAME)
+    tree.run_here()
+    tree.confirm(FILE)
+    late = tree.folder(NAME) / "late.txt"
+    late.touch()
+    tree.deliver(NAME, seed=1)
+    tree.run_here()
+    assert f"Another {NAME} is in dpx_to_assess" in tree("retry", NAME, expect=1).stderr
+    late.unlink()
+    assert (tree.run_here(Stage.CLEAN_UP), tree.at(Place.COMPLETED)) == (0, [])
+
+
+def test_new_permissions_do_not_start_an_oversize_encode_again(tree):
+    tree.deliver(NAME, frames=12, place=Place.COOK)
+    tree.configure(max_output=50_000)
+    tree.run_here()
+    for frame in tree.folder(NAME).rglob("*.dpx"):
+        frame.chmod(0o640)
+    assert (tree.run_here(), os.listdir(tree.layout.mkv_killed)) == (0, [FILE])

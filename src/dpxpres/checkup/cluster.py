@@ -6,13 +6,13 @@ from dpxpres import execution
 from dpxpres.checkup.findings import Finding, ok
 from dpxpres.config import Settings
 from dpxpres.layout import Layout, Place
-from dpxpres.tools import ffmpeg, rawcooked, sevenzip
+from dpxpres.sequence.record import Route
+from dpxpres.stages import queue
 
 
 def reached(settings: Settings, layout: Layout) -> Iterator[Finding]:
     """The check that `rawcook` and `tar` start with. It warns of each unfit worker, and raises if all are."""
-    programs = [rawcooked.PROGRAM, ffmpeg.PROGRAM] if settings.engine == "rawcooked" else []
-    programs += [sevenzip.PROGRAM] if settings.tar_tool == "7z" else []
+    programs = [program for route in Route for program in queue.programs_for(settings, route)]
     shared = layout.runs if layout.runs.is_dir() else layout.script_logs
     needs = execution.Needs((shared,), (layout.folder(Place.COOK), layout.folder(Place.WRAP)), tuple(programs))
     with execution.executor(settings.scheduler, settings.jobs, needs):

@@ -35,14 +35,14 @@ def require_rawcooked() -> None:
         raise ToolError(error.problem, f"{error.cure} Or use the `builtin` engine.") from None
 
 
-def tar_engines(tool: str) -> list[Engine]:
+def tar_engines(settings: Settings) -> list[Engine]:
     from dpxpres.engines.tar import TarEngine
 
-    if tool == "7z":
+    if settings.tar_tool == "7z":
         from dpxpres.tools import sevenzip
 
         sevenzip.PROGRAM.require()
-    return [TarEngine(tool)]
+    return [TarEngine(settings.tar_tool, settings.stall_seconds or None)]
 
 
 def obstacle(engines: list[Engine], source: Source) -> str | None:

@@ -34,7 +34,7 @@ def pack(
     _require_free(output)
     if settings.origins["ffv1_flavours"] == "default":  # Matroska was asked for by name, and nothing is deleted.
         settings = replace(settings, ffv1_flavours="all")
-    engines = choice.tar_engines(settings.tar_tool) if is_tar else choice.ffv1_engines(settings)
+    engines = choice.tar_engines(settings) if is_tar else choice.ffv1_engines(settings)
     listed = _list(folder)
     if not listed.files:
         raise FormatError(f"{folder} holds no files.", "Check the path.")

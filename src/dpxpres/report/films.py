@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from dpxpres.layout import Layout, Place
+from dpxpres.layout import DONE, Layout, Place
 from dpxpres.report.state import Film, Folder, Standing
 from dpxpres.sequence.names import Part, fault
 
@@ -15,7 +15,7 @@ def waiting(layout: Layout, folders: Sequence[Folder]) -> list[Film]:
     """As `split` counts them: a part in dpx_completed belongs to an earlier delivery, so it is missing."""
     by_film: dict[str, list[Folder]] = defaultdict(list)
     for folder in folders:
-        if folder.place not in (Place.COMPLETED, Place.TO_DELETE) and not fault(folder.name):
+        if folder.place not in DONE and not fault(folder.name):
             by_film[Part.of(folder.name).film].append(folder)
     found = (_film(layout, name, parts) for name, parts in sorted(by_film.items()))
     return [film for film in found if film]
@@ -39,8 +39,7 @@ def _numbered_as_now(layout: Layout, parts: set[Part], whole: int) -> set[Part]:
     """A part that arrives after its film was split keeps its old number until the next `split`."""
     if all(part.whole == whole for part in parts):
         return parts
-    from dpxpres.formats import splitting_document
     from dpxpres.stages.split import renumbering
 
-    rows = splitting_document.read(layout.splitting_document)
-    return {renumbering.current(part, rows, [whole]) for part in parts}
+    rows = renumbering.rows_in_force(layout, next(iter(parts)).film)
+    return {renumbering.current(part, rows, [whole])[0] for part in parts}

@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 
 from dpxpres.errors import DpxpresError, explain
-from dpxpres.layout import Layout, Place, Stage
+from dpxpres.layout import DONE, Layout, Place, Stage
 from dpxpres.report import concerns, films, standing
 from dpxpres.report.state import Concern, Folder, Progress, StageState, Standing, TreeState, Trouble
 from dpxpres.sequence import journal
@@ -113,7 +113,7 @@ class _Look:
         if not (legible or hold):
             return Folder(name, place, Standing.STRANDED, standing.UNREADABLE_RECORD, arrived)
         splitting = Part.of(name).film in self._splits
-        kept = place in standing.DONE and self._is_kept(name)
+        kept = place in DONE and self._is_kept(name)
         return standing.judge(standing.Seen(name, place, arrived, record, hold, busy, progress, splitting, kept))
 
     def _record_and_lock(self, name: str) -> tuple[Record | None, bool]:

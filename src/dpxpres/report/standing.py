@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from dpxpres.layout import Place, Stage
+from dpxpres.layout import DONE, Place, Stage
 from dpxpres.report.state import Folder, Progress, Standing
 from dpxpres.sequence.holds import Hold
 from dpxpres.sequence.record import Record, Route
 
-DONE = (Place.COMPLETED, Place.TO_DELETE)
 UNREADABLE_RECORD = "its record cannot be read"
 
 _STAGE_AT = {

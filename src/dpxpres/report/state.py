@@ -94,7 +94,7 @@ class Folder:
     @property
     def size(self) -> int | None:
         """From its assessment: adding up the files could take minutes."""
-        return self.record.size if self.record else None
+        return self.record.seen.size if self.record and self.record.seen else None
 
 
 @dataclass(frozen=True)

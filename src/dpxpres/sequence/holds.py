@@ -55,7 +55,7 @@ _ADVICE = {
     ),
     Reason.BAD_NAME: _Advice("Rename the folder, as in N_123456_01of02.", None),
     Reason.NAME_IN_USE: _Advice(
-        "It goes on by itself once the other has been ingested and deleted; or rename or take away one of them.",
+        "Rename or take away one of them. If the other goes to ingest, this one follows once that is deleted.",
         None,
         rechecked=True,
     ),
@@ -66,8 +66,9 @@ _ADVICE = {
     ),
     Reason.PART_CONFLICT: _Advice("Rename or take away the folder that is wrong.", None, rechecked=True),
     Reason.PARTS_MOVED_ON: _Advice(
-        "Move every part of the film back to dpx_to_assess together, and withdraw their files from ingest.",
-        None,
+        "Move those parts back to dpx_to_assess (`unwrap` restores deleted frames), and withdraw their files from "
+        "ingest. Or have it cut anyway, and correct their numbers in the catalogue.",
+        "",
         rechecked=True,
     ),
     Reason.PIECE_NAMES_IN_USE: _Advice(

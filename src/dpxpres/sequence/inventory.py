@@ -26,6 +26,10 @@ class Entry(NamedTuple):
     md5: str | None = None
 
 
+def describe(entry: Entry) -> str:
+    return f"{entry.size} {entry.mtime_ns} {entry.path}\0"
+
+
 def is_junk(path: str) -> bool:
     """What Finder and Explorer drop into any folder that they show. Only these may be left out of an output."""
     name = path.rpartition("/")[2]
@@ -46,9 +50,14 @@ class Inventory:
     @cached_property
     def fingerprint(self) -> str:
         """Differs when any file is added, removed, renamed, written or touched."""
+        return hashing.md5_of(f"{self.shape} {[entry.ctime_ns for entry in self.files]}".encode())
+
+    @cached_property
+    def shape(self) -> str:
+        """The same without ctimes, which new permissions change too."""
         digest = hashing.new("md5")
-        for entry in self.files:
-            digest.update(os.fsencode(f"{entry.path}\0{entry.size} {entry.mtime_ns} {entry.ctime_ns}\0"))
+        for start in range(0, len(self.files), 4096):
+            digest.update(os.fsencode("".join(map(describe, self.files[start : start + 4096]))))
         digest.update(os.fsencode("\0".join((*self.empty_folders, "", *self.irregular))))
         return digest.hexdigest()
 

@@ -7,7 +7,10 @@ from enum import Enum
 from fractions import Fraction
 from pathlib import Path
 
+from dpxpres.sequence.inventory import Inventory, describe
+
 _HISTORY_LENGTH = 200
+_SAMPLES = 8
 
 
 def now() -> datetime:
@@ -37,6 +40,30 @@ class Decisions:
     put_on_tar_route: bool = False  # By dragging. It lasts through a split.
     engine: str | None = None
     ignore_manifest: bool = False
+    cut_anyway: bool = False  # Although other parts have gone to ingest under the old numbering.
+
+    def lapsed(self) -> "Decisions":
+        """Faults are overlooked only in the very files that the operator judged."""
+        return replace(self, tar=False, put_on_tar_route=self.put_on_tar_route or self.tar, ignore_manifest=False)
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The folder when it was last listed, in brief. A held sequence has this and no assessment."""
+
+    settled: str  # The fingerprint, where it needs no further wait.
+    shape: str
+    size: int
+    samples: tuple[str, ...]
+
+    @classmethod
+    def of(cls, listed: Inventory, *, settled: bool = True) -> "Seen":
+        samples = tuple(map(describe, listed.files[:: len(listed.files) // _SAMPLES + 1]))
+        return cls(listed.fingerprint if settled else "", listed.shape, listed.size, samples)
+
+    def resembles(self, listed: Inventory) -> bool:
+        """A mended folder still has some of the same files. Another delivery under its name has none."""
+        return not self.samples or not set(self.samples).isdisjoint(map(describe, listed.files))
 
 
 @dataclass(frozen=True)
@@ -96,7 +123,9 @@ class HandOver:
     at: datetime
     staged: Path  # Relative to the root, where it lies below it.
     target: Path
-    done: bool = False
+    witness: Path | None = None  # A file beside `staged` on another volume: it shows that the volume is mounted.
+    renamed: bool = False
+    done: bool = False  # The frames have moved to dpx_completed.
 
 
 @dataclass(frozen=True)
@@ -117,13 +146,12 @@ class Record:
     name: str
     key: str  # Names the folder with its inventory and assessment files. Renumbering leaves it alone.
     former_names: tuple[str, ...] = ()
-    settled: str = ""  # The fingerprint of an inventory that needs no further wait.
-    size: int | None = None  # When it was last listed. A held sequence has this and no assessment.
+    seen: Seen | None = None
     decisions: Decisions = Decisions()
     assessment: Assessment | None = None
     dispatched: bool = False  # It has left dpx_to_assess, so finding it there means that a person moved it back.
     released: bool = False  # Its film was once complete and moved on.
-    measured_ratio: float | None = None  # Of an oversize output to its source.
+    measured_ratio: float | None = None  # Of an oversize output to its source, until it is cut.
     attempt: Attempt | None = None
     failures: int = 0
     interruptions: int = 0
@@ -149,5 +177,5 @@ class Record:
     def handed_over(self) -> "Record":
         """Once the frames are in dpx_completed. Finding them anywhere else then means that a person moved them."""
         assert self.hand_over is not None
-        done = replace(self, hand_over=replace(self.hand_over, done=True))
+        done = replace(self, hand_over=replace(self.hand_over, renamed=True, done=True))
         return done.noting("handed over", str(self.hand_over.target))

@@ -88,6 +88,10 @@ class Records:
 
     def was_handed_over(self, record: Record) -> bool:
         hand_over = record.hand_over
-        return hand_over is not None and (
-            hand_over.done or not os.path.lexists(self.layout.root / hand_over.staged)
-        )
+        if hand_over is None or hand_over.renamed:
+            return hand_over is not None
+        try:
+            os.lstat(self.layout.root / hand_over.staged)
+        except FileNotFoundError:
+            return hand_over.witness is None or hand_over.witness.exists()
+        return False

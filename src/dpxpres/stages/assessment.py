@@ -13,7 +13,7 @@ from dpxpres.layout import Place
 from dpxpres.sequence import inventory, names, scans, survey, vendor_manifests
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.inventory import Entry, Inventory
-from dpxpres.sequence.record import Assessment, Decisions, Record, Route, now
+from dpxpres.sequence.record import Assessment, Decisions, Record, Route, Seen, now
 from dpxpres.sequence.survey import Surveyed
 from dpxpres.stages import assessment_files, outputs, redelivery
 from dpxpres.stages.desk import Desk, NotYet
@@ -28,18 +28,20 @@ def ensure(desk: Desk, place: Place, name: str, record: Record | None) -> tuple[
     folder = desk.layout.sequence(place, name)
     if fault := names.fault(name):
         raise desk.hold(place, name, Reason.BAD_NAME, f"The name {name} cannot be used: {fault}.")
-    record = redelivery.current_record(desk, place, name, record)
     try:
         listed = inventory.take(folder)
     except SourceChangedError:
         raise NotYet("it is still changing.") from None
-    if rests_at(record, place) and record.assessment and record.assessment.fingerprint == listed.fingerprint:
+    assessed = record and rests_at(record, place) and record.assessment
+    if record and assessed and assessed.fingerprint == listed.fingerprint:
         return record, listed
-    if record.settled != listed.fingerprint:
+    if not (record and record.seen and record.seen.settled == listed.fingerprint):
         _require_settled(desk, folder, listed)
-    record = outputs.abandon(desk, record)
+    record = outputs.abandon(desk, redelivery.current_record(desk, name, record, listed))
     decisions = _decisions_at(place, record)
-    record = replace(record, assessment=None, settled=listed.fingerprint, size=listed.size, decisions=decisions)
+    if record.seen and record.seen.shape != listed.shape:
+        decisions = decisions.lapsed()
+    record = replace(record, assessment=None, seen=Seen.of(listed), decisions=decisions)
     record = desk.records.save(replace(record, failures=0, interruptions=0, dispatched=place is not Place.ASSESS))
 
     surveys = _inspect(desk, place, record, listed)
@@ -106,7 +108,7 @@ def _inspect(desk: Desk, place: Place, record: Record, listed: Inventory) -> lis
     if not problems and (mismatch := _check_manifests(desk, folder, listed, others, decisions)):
         problems[Reason.MANIFEST] = mismatch
     if problems:
-        raise desk.hold(place, name, next(iter(problems)), " ".join(problems.values()), listed.fingerprint)
+        raise desk.hold(place, name, next(iter(problems)), " ".join(problems.values()), listed)
     return surveys
 
 

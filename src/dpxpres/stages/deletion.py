@@ -10,6 +10,7 @@ from dpxpres.sequence import inventory
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.record import Deletion, Record, now
+from dpxpres.stages import redelivery
 from dpxpres.stages.desk import Desk, NotYet
 from dpxpres.stages.running import Run
 from dpxpres.units import size_text
@@ -32,7 +33,7 @@ def delete(desk: Desk, record: Record, packed: Inventory | None, ingested: datet
     listed = inventory.take(folder)
     if packed is not None and (found := inventory.differences(folder, packed, listed)):
         problem = f"It has changed since it was packed, so the ingested file lacks this: {some_of(found)}."
-        raise desk.hold(Place.COMPLETED, name, Reason.SOURCE_CHANGED, problem, listed.fingerprint)
+        raise desk.hold(Place.COMPLETED, name, Reason.SOURCE_CHANGED, problem, listed)
     if desk.storage.skips(f"delete {name} ({size_text(listed.size)}), ingested on {ingested:%Y-%m-%d %H:%M}"):
         return
     record = desk.records.save(replace(record, deletion=Deletion(now(), ingested)))
@@ -82,7 +83,7 @@ def _remove(desk: Desk, record: Record, packed: Inventory, just_compared: Invent
         remaining = replace(packed, files=tuple(entry for entry in packed.files if entry.path in left))
         if found := inventory.differences(folder, remaining, listed):
             problem = f"It changed while it was being deleted, so the ingested file lacks this: {some_of(found)}."
-            raise desk.hold(Place.TO_DELETE, record.name, Reason.SOURCE_CHANGED, problem, listed.fingerprint)
+            raise desk.hold(Place.TO_DELETE, record.name, Reason.SOURCE_CHANGED, problem, listed)
     desk.storage.remove_tree(folder)
     _close(desk, record)
 
@@ -91,7 +92,9 @@ def _close(desk: Desk, record: Record) -> None:
     assert record.deletion is not None
     ingested = record.deletion.ingested
     text = f"ingested on {ingested:%Y-%m-%d %H:%M}; its frames are deleted."
-    file_name = record.output and record.output.file_name
+    file_name = record.output.file_name if record.output else None
+    if file_name:
+        redelivery.forget_sent(desk, file_name)
     desk.announce("deleted", record.key, name=record.name, file=file_name, ingested=ingested.isoformat())
     desk.records.retire(desk.records.save(record.noting("deleted", text.capitalize())))
     desk.note(f"{record.name}: {text}")

@@ -10,7 +10,7 @@ from dpxpres.errors import FormatError, SourceChangedError, VerificationError, e
 from dpxpres.sequence import inventory
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.record import Output, Record, Route
-from dpxpres.stages import hand_over, outputs
+from dpxpres.stages import hand_over, outputs, redelivery, siblings
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import line_for
 from dpxpres.stages.packing import awaits_hand_over
@@ -33,9 +33,12 @@ def deliver(desk: Desk, route: Route, name: str, *, just_verified: bool = False)
         if desk.records.was_handed_over(record):
             hand_over.finish(desk, line, record)
             return
+        hand_over.require_certain(desk, record)
         if output.size > desk.settings.max_output:
             raise outputs.hold_as_oversize(desk, line, record, output.size)
+        siblings.require_numbering_stands(desk, record)
         hand_over.require_free_name(desk, line, record)
+        redelivery.require_no_earlier_file(desk, line.queue, name, output)
         if desk.storage.skips(f"check {file.name} and hand it over to {desk.settings.ingest_dir}"):
             return
         try:

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from dpxpres.config import Settings
 from dpxpres.errors import DpxpresError, FormatError, printable
-from dpxpres.layout import Layout, Place, Stage
+from dpxpres.layout import DONE, Layout, Place, Stage
 from dpxpres.sequence import inventory, journal, names
 from dpxpres.sequence.holds import Hold, Holds, Reason
+from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.record import Record, now
 from dpxpres.sequence.records import Records
 from dpxpres.stages import hook_queue
@@ -75,10 +76,12 @@ class Desk:
         if not os.path.lexists(folder):
             raise NotYet(f"it has left {place.label}.")
         if folder.is_symlink():
-            raise self.hold(place, name, Reason.LINKS, f"{folder} is a link, and links are never followed.", "")
+            raise self.hold(
+                place, name, Reason.LINKS, f"{folder} is a link, and links are never followed.", Inventory(())
+            )
         hold = self.holds.get(place, name)
         if hold and not hold.rechecked:
-            if inventory.take(folder).fingerprint == hold.fingerprint:
+            if _mark(inventory.take(folder), hold.reason) == hold.fingerprint:
                 raise NotYet(f"still held ({hold.reason.value}).")
             self.lift(place, name, hold.reason)
         order = list(Place)
@@ -89,12 +92,12 @@ class Desk:
             record = self.records.load(name)
         except FormatError as error:
             raise self.hold(place, name, Reason.DAMAGED_RECORD, error.problem) from None
-        if place not in (Place.COMPLETED, Place.TO_DELETE):  # Clean-up also needs the inventory to be whole.
+        if place not in DONE:  # Clean-up also needs the inventory to be whole.
             self.lift(place, name, Reason.DAMAGED_RECORD)
         return record
 
     def hold(
-        self, place: Place, name: str, reason: Reason, problem: str, fingerprint: str | None = None
+        self, place: Place, name: str, reason: Reason, problem: str, listed: Inventory | None = None
     ) -> DpxpresError:
         """Hold a sequence, and return the error to raise: NewlyHeld the first time, NotYet from then on."""
         earlier = self.holds.get(place, name)
@@ -104,9 +107,10 @@ class Desk:
             return NotYet(f"still held ({reason.value}).")
         if self.storage.skips(f"hold {name}: {problem}"):
             return NotYet("")
-        hold = Hold(name, place, reason, problem, now(), fingerprint or "")
-        if fingerprint is None and not hold.rechecked:
-            hold = replace(hold, fingerprint=inventory.take(self.layout.sequence(place, name)).fingerprint)
+        hold = Hold(name, place, reason, problem, now(), "")
+        if not hold.rechecked:
+            listed = listed or inventory.take(self.layout.sequence(place, name))
+            hold = replace(hold, fingerprint=_mark(listed, reason))
         command = hold.command(self.layout.root)
         details = {"place": place.label, "reason": reason.value, "problem": problem, "cure": hold.cure}
         self.announce("held", f"{name}.{hold.at.isoformat()}", name=name, command=command, **details)
@@ -131,3 +135,9 @@ class Desk:
         self.storage.make_folder(self.layout.folder(target))
         self.storage.move(self.layout.sequence(origin, name), self.layout.sequence(target, name))
         self.holds.lift(origin, name)
+
+
+def _mark(listed: Inventory, reason: Reason) -> str:
+    """What has to change for a hold to end. A nightly `chmod` must not start a day's encode again."""
+    costly = reason in (Reason.FAILED, Reason.REFUSED, Reason.OVERSIZE_OUTPUT)
+    return listed.shape if costly else listed.fingerprint

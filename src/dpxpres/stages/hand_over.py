@@ -2,7 +2,8 @@
 
 Ingest may take the file the instant that it appears, so its absence there proves nothing. The record
 therefore names the staged file before the one rename that delivers it: if the staged file is still there
-after a crash, the rename did not happen; if it is gone, it did.
+after a crash, the rename did not happen; if it is gone, it did. On another volume, an empty witness file
+beside it tells "gone" from "not mounted".
 """
 
 import errno
@@ -16,7 +17,7 @@ from dpxpres.formats import manifests
 from dpxpres.layout import Place
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.record import HandOver, Record, now
-from dpxpres.stages import outputs, provenance
+from dpxpres.stages import outputs, provenance, redelivery
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import Line
 from dpxpres.storage.disk import free_name
@@ -43,26 +44,46 @@ def hand_over(desk: Desk, line: Line, record: Record) -> None:
     target = desk.settings.ingest_dir / file.name
     _write_sidecars(desk, record, target)
     try:
-        record = _rename(desk, record, file, target)
+        record = _rename(desk, record, file, target, None)
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
-        # The record now names our own file as the staged one, so an old copy can safely be cleared.
         outputs.remove_staged_copy(desk, file.name)
         staged = outputs.staged_copy(desk, file.name)
         desk.storage.require_space(target.parent, output.size)
         with progress.meter(f"Copying {file.name}", output.size) as advance:
             desk.storage.copy(file, staged, md5=output.md5, advance=advance)
-        record = _rename(desk, record, staged, target)
+        witness = outputs.witness_of(staged)
+        with desk.storage.new_file(witness):
+            pass
+        desk.storage.sync(witness.parent)
+        record = _rename(desk, record, staged, target, witness)
     finish(desk, line, record)
 
 
-def _rename(desk: Desk, record: Record, staged: Path, target: Path) -> Record:
+def _rename(desk: Desk, record: Record, staged: Path, target: Path, witness: Path | None) -> Record:
     root = desk.layout.root
-    intent = HandOver(now(), staged.relative_to(root) if staged.is_relative_to(root) else staged, target)
-    record = desk.records.save(replace(record, hand_over=intent))
-    desk.storage.move(staged, target)
-    return record
+    intent = HandOver(now(), staged.relative_to(root) if staged.is_relative_to(root) else staged, target, witness)
+    assert record.output is not None
+    redelivery.note_sent(desk, record.output)
+    desk.records.save(replace(record, hand_over=intent))
+    try:
+        desk.storage.move(staged, target)
+    except OSError:
+        if os.path.lexists(staged):  # It did not happen, whatever becomes of the staged file later.
+            desk.records.save(replace(record, hand_over=None))
+            redelivery.forget_sent(desk, target.name)
+        raise
+    return replace(record, hand_over=intent)
+
+
+def require_certain(desk: Desk, record: Record) -> None:
+    """For a hand-over that was begun and is not known to have happened."""
+    if record.hand_over and not os.path.lexists(desk.layout.root / record.hand_over.staged):
+        raise StorageError(
+            f"A hand-over was interrupted, and its hidden files are not in {record.hand_over.target.parent}.",
+            "Mount that volume. If they were removed, move the folder to dpx_to_assess to start again.",
+        )
 
 
 def finish(desk: Desk, line: Line, record: Record) -> None:

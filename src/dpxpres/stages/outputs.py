@@ -29,17 +29,16 @@ def work_folders(line: Line) -> list[tuple[str, Path]]:
     return [(match[1], line.outputs / match[0]) for match in matches]
 
 
-def clear_dead(desk: Desk, line: Line) -> None:
+def clear_dead(desk: Desk, name: str) -> None:
     """An attempt is dead when its sequence's lock is free, however young or old its files are."""
-    for name in sorted({name for name, _ in work_folders(line)}):
-        with suppress(BusyError, NotYet), desk.claim(name):
-            record = None
-            with suppress(FormatError):
-                record = desk.records.load(name)
-            if record:
-                recover(desk, record)
-            else:
-                _remove_work(desk, name)
+    with suppress(BusyError, NotYet), desk.claim(name):
+        record = None
+        with suppress(FormatError):
+            record = desk.records.load(name)
+        if record:
+            recover(desk, record)
+        else:
+            _remove_work(desk, name)
 
 
 def recover(desk: Desk, record: Record) -> Record:
@@ -78,7 +77,7 @@ def _remove_work(desk: Desk, name: str) -> None:
 def abandon(desk: Desk, record: Record) -> Record:
     """Give up whatever was made from a sequence that is about to be assessed again."""
     record = recover(desk, record)
-    if record.output is None:
+    if record.output is None or desk.records.was_handed_over(record):
         return record
     line = line_for(desk.layout, record.output.route)
     desk.write_log(line.log(record.name), "Not handed over: the sequence is being assessed again.")
@@ -120,7 +119,7 @@ def hold_as_oversize(desk: Desk, line: Line, record: Record, size: int) -> Dpxpr
         desk.storage.append(kept, listed.line(film))
         desk.storage.sync(kept)
         desk.storage.sync(kept.parent)
-    if record.assessment and line.route is Route.FFV1:
+    if record.assessment:
         record = desk.records.save(replace(record, measured_ratio=size / max(record.assessment.size, 1)))
     desk.write_log(line.log(name), f"Oversize: {problem}")
     held = desk.hold(line.queue, name, Reason.OVERSIZE_OUTPUT, problem)
@@ -154,15 +153,23 @@ def staged_copy(desk: Desk, file_name: str) -> Path:
     return desk.settings.ingest_dir / f".{file_name}.{root}.staged"
 
 
+def witness_of(staged: Path) -> Path:
+    return staged.with_suffix(".witness")
+
+
 def remove_staged_copy(desk: Desk, file_name: str) -> None:
     staged = staged_copy(desk, file_name)
     desk.storage.remove_file(staged)
     desk.storage.remove_file(partial_name(staged))
+    desk.storage.remove_file(witness_of(staged))
 
 
 def clear_after_hand_over(desk: Desk, record: Record) -> None:
     """File the log, and remove our own copy where the ingest folder received a verified one."""
     if record.output and record.hand_over and not record.hand_over.done:
         line = line_for(desk.layout, record.output.route)
+        if not record.hand_over.renamed:
+            desk.records.save(replace(record, hand_over=replace(record.hand_over, renamed=True)))
+        remove_staged_copy(desk, record.output.file_name)
         desk.storage.remove_file(line.output(record.name))
         file_log(desk, line, record.name)

@@ -16,7 +16,7 @@ from dpxpres.layout import Place
 from dpxpres.sequence import inventory
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.record import Attempt, Output, Record, Route, now
-from dpxpres.stages import assessment, outputs
+from dpxpres.stages import assessment, outputs, siblings
 from dpxpres.stages.desk import Desk, NotYet
 from dpxpres.stages.heartbeat import Heart
 from dpxpres.stages.lines import Line, line_for
@@ -51,6 +51,7 @@ def pack(desk: Desk, route: Route, name: str, threads: int) -> bool:
         if record.assessment.route is not route:
             desk.move(name, line.queue, Place.WRAP)
             return False
+        siblings.require_numbering_stands(desk, record)
         if record.failures >= outputs.ATTEMPTS or record.interruptions >= INTERRUPTIONS:
             raise outputs.hold_as_failed(desk, line, record)
 
@@ -77,7 +78,7 @@ def awaits_hand_over(record: Record, route: Route) -> bool:
 
 def _engines(desk: Desk, route: Route, record: Record) -> list[Engine]:
     if route is Route.TAR:
-        return choice.tar_engines(desk.settings.tar_tool)
+        return choice.tar_engines(desk.settings)
     return choice.ffv1_engines(desk.settings, record.decisions.engine)
 
 
@@ -119,7 +120,9 @@ def _attempt(desk: Desk, line: Line, record: Record, source: Source, engines: li
         record = record.noting("warning", warning)
     desk.records.save_inventory(record, hashed)
     # The record first: once it names the output, whoever finds the attempt dead puts the file in place.
-    outputs.recover(desk, desk.records.save(replace(record, output=output).noting("packed", text)))
+    outputs.recover(
+        desk, desk.records.save(replace(record, output=output, measured_ratio=None).noting("packed", text))
+    )
     desk.note(f"{name}: {text}")
 
 
@@ -171,6 +174,7 @@ def _after_failure(
         return desk.hold(line.queue, record.name, Reason.REFUSED, error.problem)
     assert record.assessment is not None
     rerouted = replace(record.assessment, route=Route.TAR, reason=error.problem.rstrip("."))
-    desk.records.save(replace(record, assessment=rerouted).noting("rerouted", f"Goes to TAR. {error.problem}"))
+    record = replace(record, assessment=rerouted, decisions=replace(record.decisions, put_on_tar_route=True))
+    desk.records.save(record.noting("rerouted", f"Goes to TAR. {error.problem}"))
     desk.move(record.name, line.queue, Place.WRAP)
     return NotYet(f"goes to TAR. {error.problem}")

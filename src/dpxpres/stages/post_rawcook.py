@@ -5,7 +5,7 @@ from contextlib import suppress
 from dpxpres.errors import FormatError
 from dpxpres.layout import Place
 from dpxpres.sequence.record import Route
-from dpxpres.stages import outputs
+from dpxpres.stages import queue
 from dpxpres.stages.lines import line_for
 from dpxpres.stages.running import Run
 from dpxpres.storage.disk import listing
@@ -14,7 +14,7 @@ from dpxpres.storage.disk import listing
 def run(run: Run) -> None:
     desk = run.desk
     line = line_for(desk.layout, Route.FFV1)
-    outputs.clear_dead(desk, line)
+    queue.clear_dead(run, line)
     for name in run.names(Place.COOK):
         with run.guard(name):
             with suppress(FormatError):  # `deliver` holds it for that.

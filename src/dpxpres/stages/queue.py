@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
+from dpxpres.config import Settings
 from dpxpres.errors import DpxpresError
 from dpxpres.sequence.record import Route
 from dpxpres.stages import outputs
 from dpxpres.stages.desk import Desk
-from dpxpres.stages.lines import line_for
+from dpxpres.stages.lines import Line, line_for
 from dpxpres.stages.running import Run
+
+if TYPE_CHECKING:
+    from dpxpres.tools.program import Program
 
 # What one sequence keeps busy. Beyond that, a machine does better with more sequences than with more threads.
 _CORES = {Route.FFV1: 16, Route.TAR: 2}
@@ -19,21 +24,16 @@ def pack_all(run: Run, route: Route) -> Iterator[tuple[str, bool]]:
     """Yield each sequence that met no trouble, as it ends, and whether its output was made just now."""
     desk, settings = run.desk, run.desk.settings
     line = line_for(desk.layout, route)
-    outputs.clear_dead(desk, line)
+    clear_dead(run, line)
     names = run.names(line.queue)
     if not names:
         return
     from dpxpres import execution
     from dpxpres.execution import probes
     from dpxpres.stages import packing
-    from dpxpres.tools import ffmpeg, rawcooked, sevenzip
 
-    if route is Route.FFV1:
-        programs = [rawcooked.PROGRAM, ffmpeg.PROGRAM] if settings.engine == "rawcooked" else []
-    else:
-        programs = [sevenzip.PROGRAM] if settings.tar_tool == "7z" else []
     folders, sources = (desk.layout.locks, line.outputs), (desk.layout.folder(line.queue),)
-    needs = execution.Needs(folders, sources, tuple(programs), _CORES[route])
+    needs = execution.Needs(folders, sources, programs_for(settings, route), _CORES[route])
     probes.clear(desk.storage, folders)
 
     # A finished output must not wait for a cluster that is busy or down.
@@ -49,6 +49,21 @@ def pack_all(run: Run, route: Route) -> Iterator[tuple[str, bool]]:
                 run.deliver_events()
             else:
                 yield outcome.item, outcome.result
+
+
+def clear_dead(run: Run, line: Line) -> None:
+    for name in sorted({name for name, _ in outputs.work_folders(line)}):
+        with run.guard(name):
+            outputs.clear_dead(run.desk, name)
+
+
+def programs_for(settings: Settings, route: Route) -> tuple["Program", ...]:
+    """Those that the settings ask for by name."""
+    from dpxpres.tools import ffmpeg, rawcooked, sevenzip
+
+    if route is Route.FFV1:
+        return (rawcooked.PROGRAM, ffmpeg.PROGRAM) if settings.engine == "rawcooked" else ()
+    return (sevenzip.PROGRAM,) if settings.tar_tool == "7z" else ()
 
 
 def _is_packed(desk: Desk, route: Route, name: str) -> bool:

@@ -1,58 +1,80 @@
-"""A folder under a name that has been handed over before starts a record of its own."""
+"""A folder may come under a name that an earlier one had. It must not inherit that one's decisions or evidence."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
 
-from dpxpres.errors import DpxpresError, FormatError
+from dpxpres.errors import FormatError
+from dpxpres.formats import stored
 from dpxpres.layout import Place
 from dpxpres.sequence.holds import Reason
-from dpxpres.sequence.record import Decisions, Record
+from dpxpres.sequence.inventory import Inventory
+from dpxpres.sequence.record import Decisions, Output, Record, now
 from dpxpres.stages import evidence, outputs
 from dpxpres.stages.desk import Desk
 
 
-class Unconfirmed(DpxpresError):
-    """The ingest log knows only names: its line for the earlier file would be taken for the new one's."""
+@dataclass(frozen=True)
+class _Sent:
+    """A file that ingest has not yet confirmed. Kept by file name, so that it outlasts any record."""
+
+    at: datetime
+    md5: str
 
 
-def current_record(desk: Desk, place: Place, name: str, record: Record | None) -> Record:
+def current_record(desk: Desk, name: str, record: Record | None, listed: Inventory) -> Record:
+    """The record of the folder as it now is: the stored one, or a new one where that one's story is over."""
     if record is None:
         return Record.new(name)
-    if not (record.deletion or desk.records.was_handed_over(record)):
+    same_delivery = record.seen is None or record.seen.resembles(listed)
+    was_sent = bool(record.deletion) or desk.records.was_handed_over(record)
+    if same_delivery and not was_sent:
         return record
-    try:
-        record = start_if_confirmed(desk, record)
-    except Unconfirmed as error:
-        raise desk.hold(place, name, Reason.EARLIER_UNCONFIRMED, error.problem) from None
-    desk.lift(place, name, Reason.EARLIER_UNCONFIRMED)
-    return record
-
-
-def start_if_confirmed(desk: Desk, record: Record) -> Record:
-    if not record.deletion and record.hand_over and not _confirmed(desk, record):
-        raise Unconfirmed(
-            f"An earlier {record.hand_over.target.name} was handed over on {record.hand_over.at:%Y-%m-%d %H:%M}, "
-            "and the ingest log has not confirmed it.",
-            "Wait until it has, or move the folder to dpx_to_assess.",
-        )
-    return start_again(desk, record)
-
-
-def start_again(desk: Desk, record: Record) -> Record:
-    outputs.clear_after_hand_over(desk, record)
-    fresh = Record.new(record.name)
-    if not record.deletion:  # Most likely the same frames, moved back by hand.
+    if was_sent:
+        outputs.clear_after_hand_over(desk, record)
+    else:
+        record = outputs.abandon(desk, record)
+    fresh = Record.new(name)
+    if same_delivery:
         kept = Decisions(record.decisions.accepted_gaps, record.decisions.fps, engine=record.decisions.engine)
         fresh = replace(fresh, decisions=kept, released=record.released, former_names=record.former_names)
     if not desk.storage.rehearsing:
         desk.records.retire(record)
-    return desk.records.save(fresh.noting("restarted", "An earlier file of this name was handed over."))
+    earlier = "It was handed over before." if same_delivery else "Another folder had this name before."
+    return desk.records.save(fresh.noting("restarted", earlier))
 
 
-def _confirmed(desk: Desk, record: Record) -> bool:
-    assert record.hand_over is not None
-    file_name = record.hand_over.target.name
+def require_no_earlier_file(desk: Desk, place: Place, name: str, output: Output) -> None:
+    """The ingest log knows only names: its line for an earlier file would be taken for this one's."""
+    try:
+        sent = stored.read(_Sent, _path(desk, output.file_name))
+    except FormatError as error:
+        raise desk.hold(place, name, Reason.EARLIER_UNCONFIRMED, error.problem) from None
+    if sent and sent.md5 != output.md5 and not _confirmed(desk, output.file_name, sent.at):
+        problem = (
+            f"An earlier {output.file_name} was handed over on {sent.at:%Y-%m-%d %H:%M}, "
+            "and the ingest log has not confirmed it."
+        )
+        raise desk.hold(place, name, Reason.EARLIER_UNCONFIRMED, problem)
+    desk.lift(place, name, Reason.EARLIER_UNCONFIRMED)
+
+
+def note_sent(desk: Desk, output: Output) -> None:
+    desk.storage.write(_path(desk, output.file_name), stored.render(_Sent(now(), output.md5)), replace=True)
+
+
+def forget_sent(desk: Desk, file_name: str) -> None:
+    """Ingest has confirmed it, or an operator says that it was withdrawn."""
+    desk.storage.remove_file(_path(desk, file_name))
+
+
+def _path(desk: Desk, file_name: str) -> Path:
+    return desk.layout.unconfirmed / f"{file_name}.json"
+
+
+def _confirmed(desk: Desk, file_name: str, after: datetime) -> bool:
     try:
         findings = evidence.search(desk.settings, [file_name])
     except (FileNotFoundError, FormatError):
         return False
-    return evidence.judge(findings, [file_name], record.hand_over.at).ingested is not None
+    return evidence.judge(findings, [file_name], after).ingested is not None

@@ -6,16 +6,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from dpxpres.errors import DpxpresError, FormatError
-from dpxpres.layout import Place
+from dpxpres.layout import DONE, Place
 from dpxpres.sequence import inventory, scans, survey
 from dpxpres.sequence.holds import Hold, Reason
-from dpxpres.sequence.record import Decisions, Record
+from dpxpres.sequence.record import Decisions, Record, Seen
 from dpxpres.stages import outputs, redelivery
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import QUEUE
 from dpxpres.units import count_text
-
-_DONE = (Place.COMPLETED, Place.TO_DELETE)
 
 
 @dataclass(frozen=True)
@@ -30,13 +28,21 @@ class Request:
 def retry(desk: Desk, name: str, request: Request) -> str:
     """Returns what happens next. A sequence that is not held takes a decision too, until it is packed."""
     with desk.claim(name):
-        place = desk.layout.places_of(name)[-1]
+        places = desk.layout.places_of(name)
+        if not places:
+            raise DpxpresError(f"{name} has just left the tree.")
+        place = places[-1]
         hold = desk.holds.get(place, name)
         _require_useful(desk, name, place, hold, request)
+        target = _target(place, hold, request)
+        if target is not place and target in places:
+            raise DpxpresError(f"Another {name} is in {target.label}.", "Rename or take away one of them first.")
+        if hold and hold.reason is Reason.EARLIER_UNCONFIRMED and request == Request():
+            return _withdraw_earlier(desk, place, name)
         listed = inventory.take(desk.layout.sequence(place, name))
-        record = _record(desk, name, hold)
+        record = outputs.abandon(desk, redelivery.current_record(desk, name, _load(desk, name), listed))
         gaps = survey.gaps(scans.find(listed.files)[0]) if request.accept_gaps or request.tar else None
-        old = record.decisions
+        old = record.decisions if record.seen and record.seen.shape == listed.shape else record.decisions.lapsed()
         decisions = Decisions(
             accepted_gaps=old.accepted_gaps if gaps is None else tuple(gaps),
             fps=request.fps or old.fps,
@@ -44,19 +50,28 @@ def retry(desk: Desk, name: str, request: Request) -> str:
             put_on_tar_route=old.put_on_tar_route and not request.engine,
             engine=request.engine or old.engine,
             ignore_manifest=request.ignore_manifest or old.ignore_manifest,
+            cut_anyway=bool(hold and hold.reason is Reason.PARTS_MOVED_ON),
         )
+        seen = Seen.of(listed, settled=bool(record.seen and record.seen.settled == listed.fingerprint))
+        record = replace(record, decisions=decisions, seen=seen, assessment=None, dispatched=False)
         text = f"Released by {_user()}{_options(request, gaps)}."
-        record = replace(outputs.abandon(desk, record), decisions=decisions, assessment=None, dispatched=False)
-        if hold and hold.fingerprint == listed.fingerprint:
-            record = replace(record, settled=listed.fingerprint)
         desk.records.save(record.noting("retry", text))
-        target = _target(place, hold, request)
         if target is not place:
             desk.move(name, place, target)
         desk.holds.lift(place, name)
         desk.write_log(desk.layout.stage_log(desk.stage), f"{name}: {text}")
     stage = {Place.COOK: "rawcook", Place.WRAP: "tar"}.get(target, "assess")
     return f"{name}: {text} It is in {target.label}, and the next `{stage}` takes it."
+
+
+def _withdraw_earlier(desk: Desk, place: Place, name: str) -> str:
+    record = desk.records.load(name)
+    assert record is not None and record.output is not None
+    text = f"Released by {_user()}, who says that the earlier {record.output.file_name} was withdrawn from ingest."
+    desk.records.save(record.noting("retry", text))
+    redelivery.forget_sent(desk, record.output.file_name)
+    desk.holds.lift(place, name)
+    return f"{name}: {text} The next `{'tar' if place is Place.WRAP else 'post-rawcook'}` hands it over."
 
 
 def _require_useful(desk: Desk, name: str, place: Place, hold: Hold | None, request: Request) -> None:
@@ -67,7 +82,7 @@ def _require_useful(desk: Desk, name: str, place: Place, hold: Hold | None, requ
     if len(places := desk.layout.places_of(name)) > 1 and (twin := desk.holds.get(places[0], name)):
         raise DpxpresError(f"`retry` cannot resolve what holds {name}. {twin.problem}", twin.cure)
     record = desk.records.load(name)
-    if place in _DONE or (record and record.output and not record.hand_over):
+    if place in DONE or (record and record.output and not record.hand_over):
         raise DpxpresError(
             f"{name} is not held, and is already packed.", "To pack it again, move it to dpx_to_assess."
         )
@@ -75,19 +90,12 @@ def _require_useful(desk: Desk, name: str, place: Place, hold: Hold | None, requ
         raise DpxpresError(f"{name} is not held: it is in {place.label}.", f"`dpxpres status {name}` says more.")
 
 
-def _record(desk: Desk, name: str, hold: Hold | None) -> Record:
+def _load(desk: Desk, name: str) -> Record | None:
     try:
-        record = desk.records.load(name)
+        return desk.records.load(name)
     except FormatError:
         desk.records.set_aside(name)
-        record = None
-    if record is None:
-        return Record.new(name)
-    if not (record.deletion or desk.records.was_handed_over(record)):
-        return record
-    if hold and hold.reason is Reason.EARLIER_UNCONFIRMED:
-        return redelivery.start_again(desk, record)
-    return redelivery.start_if_confirmed(desk, record)
+        return None
 
 
 def _target(place: Place, hold: Hold | None, request: Request) -> Place:

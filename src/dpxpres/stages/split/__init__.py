@@ -20,7 +20,8 @@ def work(run: Run, assessed: Assessed) -> bool:
     """Returns whether there are new pieces to assess."""
     layout = run.desk.layout
     unfinished = journal.unfinished(layout)
-    films = {Part.of(name).film for place in WAITING_PLACES for name in layout.names(place)}
+    names = [name for place in WAITING_PLACES for name in layout.names(place)] + layout.being_cut()
+    films = {Part.of(name).film for name in names}
     cut = False
     for film in sorted(filter(run.wants_film, {*films, *unfinished})):
         from dpxpres.stages.split import films as film_steps

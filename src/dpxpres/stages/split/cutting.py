@@ -13,10 +13,11 @@ from pathlib import Path
 from dpxpres import stopping
 from dpxpres.errors import FormatError, StorageError
 from dpxpres.formats import splitting_document
-from dpxpres.layout import Place
+from dpxpres.layout import Layout, Place
 from dpxpres.sequence import inventory, journal
 from dpxpres.sequence.journal import Cut, Journal, Rename
-from dpxpres.sequence.record import Record
+from dpxpres.sequence.names import Part
+from dpxpres.sequence.record import Record, Seen
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.split import renumbering
 
@@ -44,17 +45,24 @@ def start(desk: Desk, planned: Journal) -> None:
 def complete(desk: Desk, planned: Journal) -> None:
     cut = planned.cut
     if cut and not cut.made:
-        if not _bench(desk, cut.pieces[0].record).exists():  # Nothing has moved, so it can be planned afresh.
-            _close(desk, planned)
+        first, *others = (_bench(desk, piece.record) for piece in cut.pieces)
+        if not first.exists():
+            if any(map(os.path.exists, others)):
+                raise StorageError(f"{first} was taken away during a split.", "Put it back, and run `split`.")
+            _close(desk, planned)  # No frame has moved, so it can be planned afresh.
             return
         _make_pieces(desk, cut)
         cut = replace(cut, made=True, pieces=tuple(replace(piece, frames=()) for piece in cut.pieces))
         journal.save(desk.storage, desk.layout, replace(planned, cut=cut))
     for rename in planned.renames:
-        _rename(desk, rename)
+        _rename(desk, rename, released=bool(cut and cut.pieces[0].record.released))
     if cut:
         _publish(desk, cut)
     _close(desk, planned)
+
+
+def by_hand(layout: Layout) -> str:
+    return f"No frame is lost: join the pieces in {layout.cutting} again, in dpx_to_assess under their old name."
 
 
 def _close(desk: Desk, planned: Journal) -> None:
@@ -76,8 +84,7 @@ def _make_pieces(desk: Desk, cut: Cut) -> None:
         desk.storage.write(folder / cut.information_file, piece.information, replace=True)
     for piece in cut.pieces:
         # The renames have just changed every ctime, but nothing is still arriving.
-        settled = inventory.take(_bench(desk, piece.record)).fingerprint
-        _save_as(desk, replace(piece.record, settled=settled))
+        _save_as(desk, replace(piece.record, seen=Seen.of(inventory.take(_bench(desk, piece.record)))))
 
 
 def _moves(first: Path, folder: Path, frames: tuple[str, ...]) -> Iterator[tuple[str, str]]:
@@ -102,12 +109,13 @@ def _save_as(desk: Desk, record: Record) -> None:
     desk.records.save(record)
 
 
-def _rename(desk: Desk, rename: Rename) -> None:
+def _rename(desk: Desk, rename: Rename, *, released: bool) -> None:
     old = desk.layout.sequence(rename.old_place, rename.old_name)
     new = desk.layout.sequence(rename.new_place, rename.new_name)
     if os.path.lexists(old) and not os.path.lexists(new):
         if record := desk.records.load(rename.old_name):
-            _save_as(desk, record.renamed(rename.new_name).noting("renumbered", f"It was {rename.old_name}."))
+            renamed = replace(record.renamed(rename.new_name), released=released)
+            _save_as(desk, renamed.noting("renumbered", f"It was {rename.old_name}."))
         hold = desk.holds.get(rename.old_place, rename.old_name)
         if hold and not hold.rechecked and rename.old_place is rename.new_place:
             desk.holds.put(replace(hold, name=rename.new_name))
@@ -123,6 +131,7 @@ def _rename(desk: Desk, rename: Rename) -> None:
 def _publish(desk: Desk, cut: Cut) -> None:
     names = [piece.record.name for piece in cut.pieces]
     rows, document = renumbering.rows_for(cut.name, names), desk.layout.splitting_document
+    renumbering.reopen(desk.storage, desk.layout, Part.of(cut.name).film, rows)
     if splitting_document.read(document)[-len(rows) :] != rows:
         desk.storage.write(document, splitting_document.extended(document, rows, date.today()), replace=True)
     for piece in cut.pieces:

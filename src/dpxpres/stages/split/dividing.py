@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from dpxpres.errors import some_of
 from dpxpres.formats import splitting_document
-from dpxpres.layout import Place
+from dpxpres.layout import DONE, Place
 from dpxpres.sequence import inventory, journal
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.journal import Cut, Journal, Rename
 from dpxpres.sequence.names import Part
 from dpxpres.sequence.record import Record
+from dpxpres.stages import outputs, siblings
 from dpxpres.stages.desk import Desk, NotYet
 from dpxpres.stages.lines import QUEUE, ROUTE_AT, WAITING
 from dpxpres.stages.split import cutting, information, plan
 from dpxpres.units import size_text
 
-_DONE = (Place.COMPLETED, Place.TO_DELETE)
-
 
 def cut_if_needed(
-    desk: Desk, place: Place, record: Record, siblings: Sequence[tuple[Place, str]]
+    desk: Desk, place: Place, record: Record, waiting: Sequence[tuple[Place, str]]
 ) -> Journal | None:
     """Returns the journal that it carried out, or None where the sequence fits in one file."""
     name = record.name
@@ -31,23 +31,26 @@ def cut_if_needed(
             desk.holds.lift(place, name)
             return None
         if desk.storage.rehearsing and not folder.exists():  # It would have been renumbered.
-            folder = folder.with_name(record.former_names[-1])
+            folder = next(filter(Path.exists, map(folder.with_name, reversed(record.former_names))))
         listed = _as_assessed(desk, record, inventory.take(folder))
         try:
             pieces = plan.plan(desk.settings, record, listed, plan.predictor(folder, record, listed))
         except plan.TooLarge as error:
             desk.holds.lift(Place.OVERSIZED, name)
-            held = desk.hold(Place.OVERSIZED, name, Reason.OVERSIZED, error.problem, listed.fingerprint)
+            held = desk.hold(Place.OVERSIZED, name, Reason.OVERSIZED, error.problem, listed)
             desk.move(name, place, Place.OVERSIZED)
             raise held from None
         if not pieces:
             desk.holds.lift(place, name)
             return None
-        planned = _journal(desk, place, record, listed, pieces, siblings)
+        planned = _journal(desk, place, record, listed, pieces, waiting)
     with cutting.locked(desk, planned):
         _as_assessed(desk, record, inventory.take(folder))
         _require_way_clear(desk, place, record, planned)
         if not _describe(desk, record, pieces, planned):
+            for rename in planned.renames:  # An output has the old name inside it.
+                if sibling := desk.records.load(rename.old_name):
+                    outputs.abandon(desk, sibling)
             cutting.start(desk, planned)
     return planned
 
@@ -65,14 +68,13 @@ def _journal(
     record: Record,
     listed: Inventory,
     pieces: Sequence[plan.Piece],
-    siblings: Sequence[tuple[Place, str]],
+    waiting: Sequence[tuple[Place, str]],
 ) -> Journal:
     cut = Part.of(record.name)
-    queued = [(queue, name) for queue in QUEUE.values() for name in desk.layout.names(queue)]
     renames = []
-    for where, name in (*siblings, *queued):
+    for where, name in (*waiting, *siblings.folders(desk.layout, cut.film, QUEUE.values())):
         part = Part.of(name)
-        if (part.film, part.whole) == (cut.film, cut.whole) and part != cut:
+        if part.whole == cut.whole and part != cut:
             new_place = WAITING[ROUTE_AT[where]] if where in QUEUE.values() else where
             renames.append(Rename(name, part.after_cut(cut, len(pieces)).name, where, new_place))
     made = []
@@ -80,7 +82,9 @@ def _journal(
         start = record if index == 0 else replace(Record.new(piece.name), decisions=record.decisions)
         text = f"Piece {index + 1} of {len(pieces)} cut from {record.name}."
         former = (*record.former_names, record.name)
-        own = replace(start, name=piece.name, former_names=former, assessment=None, released=False)
+        own = replace(
+            start, name=piece.name, former_names=former, assessment=None, released=record.decisions.cut_anyway
+        )
         own = replace(own, measured_ratio=None, dispatched=False).noting("split", text)
         frames = tuple(frame.path for scan in piece.scans for frame in scan.frames) if index else ()
         made.append(journal.Piece(own, piece.information, frames))
@@ -91,18 +95,17 @@ def _require_way_clear(desk: Desk, place: Place, record: Record, planned: Journa
     assert planned.cut is not None
     splitting_document.read(desk.layout.splitting_document)  # A fault in it must show before the first rename.
     cut = Part.of(record.name)
-    started = [
-        r.old_name
-        for r in planned.renames
-        if (own := desk.records.load(r.old_name)) and (own.output or own.attempt)
-    ]
+    gone = [name for _, name in siblings.folders(desk.layout, cut.film, DONE) if Part.of(name).whole == cut.whole]
     if record.released:
-        here = {Part.of(name) for where in Place for name in desk.layout.names(where) if where not in _DONE}
+        here = {Part.of(name) for _, name in siblings.folders(desk.layout, cut.film, Place)}
         parts = (Part(cut.film, number, cut.whole) for number in range(1, cut.whole + 1))
-        started += [part.name for part in parts if part not in here]
-    if started:
-        problem = f"Cutting it would renumber parts that are already packed: {some_of(started)}."
+        gone += [f"{part.name} (no longer in the tree)" for part in parts if part not in here]
+    if gone and not record.decisions.cut_anyway:
+        problem = f"Cutting it would renumber parts that have gone to ingest: {some_of(gone)}."
         raise desk.hold(place, record.name, Reason.PARTS_MOVED_ON, problem)
+    for sibling in siblings.records(desk, cut.film, QUEUE.values()):
+        if sibling.hand_over and not sibling.hand_over.done:
+            raise NotYet(f"it is cut once the hand-over of {sibling.name} has been completed.")
     new_names = [
         *(rename.new_name for rename in planned.renames),
         *(piece.record.name for piece in planned.cut.pieces),

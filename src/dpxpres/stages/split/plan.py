@@ -113,7 +113,7 @@ def predictor(folder: Path, record: Record, listed: Inventory) -> Callable[[Piec
     def predict(piece: Piece) -> float:
         # Sound and other files count in full: they may not compress.
         sampled = sum(entry.size * ratios.get(entry.path, 1) for entry in piece.inventory.files)
-        measured = piece.inventory.size * (record.measured_ratio or 0)
+        measured = piece.inventory.size * min(record.measured_ratio or 0, _WORST_RATIO)
         return max(sampled + _CONTAINER_BYTES, measured) * MARGIN
 
     return predict

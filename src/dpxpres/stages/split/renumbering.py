@@ -1,9 +1,23 @@
 """The names that earlier splits give to parts that come later."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 
+from dpxpres.errors import FormatError
+from dpxpres.formats import splitting_document, stored
 from dpxpres.formats.splitting_document import Row
+from dpxpres.layout import Layout
 from dpxpres.sequence.names import Part
+from dpxpres.storage import Storage
+
+
+@dataclass(frozen=True)
+class _Spent:
+    """A finished film's rows. Kept apart from the document, whose columns are fixed and which people re-save."""
+
+    rows: tuple[Row, ...]
 
 
 def rows_for(name: str, pieces: Sequence[str]) -> list[Row]:
@@ -17,22 +31,60 @@ def rows_for(name: str, pieces: Sequence[str]) -> list[Row]:
     return rows
 
 
-def current(part: Part, rows: Sequence[Row], waiting_wholes: Collection[int]) -> Part:
-    """What a part is called now, following chains of splits.
+def rows_in_force(layout: Layout, film: str) -> list[Row]:
+    spent = _spent(layout, film)
+    return [row for row in _rows(layout, film) if row not in spent]
 
-    A row counts only while parts with the numbering that it leads to are waiting: they stay until their
-    film is complete, so with none there the film is finished, and this is a new delivery. Where a film was
-    split in more than one delivery, its latest rows win.
+
+def close(storage: Storage, layout: Layout, film: str) -> None:
+    """The film is complete, so no part can still come: any later folder is a new delivery."""
+    with suppress(FormatError):  # A document that cannot be read renames nothing either.
+        _save(storage, layout, film, _rows(layout, film))
+
+
+def reopen(storage: Storage, layout: Layout, film: str, rows: Collection[Row]) -> None:
+    """A later delivery may be cut just as a finished one was."""
+    _save(storage, layout, film, (row for row in _spent(layout, film) if row not in rows))
+
+
+def current(part: Part, rows: Sequence[Row], wholes: Collection[int]) -> tuple[Part, bool]:
+    """What a part is called now, following chains of splits, and whether one of those cut this very part.
+
+    A row counts only while parts with the numbering that it leads to are in the tree, as `wholes` says.
+    That also ends the rows of films that the old scripts finished. Where rows disagree, the latest wins.
     """
     steps = [(Part.of(row.original), Part.of(row.new)) for row in reversed(rows) if row.original]
+    made = {Part.of(row.new) for row in rows if not row.original}
 
-    def follow(start: Part, whole: int) -> Part | None:
+    def follow(start: Part, whole: int) -> tuple[Part, bool] | None:
         if start.whole == whole:
-            return start
-        onward = dict.fromkeys(new for old, new in steps if old == start and start.whole < new.whole <= whole)
-        return next(filter(None, (follow(new, whole) for new in onward)), None)
+            return start, False
+        for new in dict.fromkeys(new for old, new in steps if old == start and start.whole < new.whole <= whole):
+            if found := follow(new, whole):
+                was_cut = new.number == start.number and Part(new.film, new.number + 1, new.whole) in made
+                return found[0], found[1] or was_cut
+        return None
 
-    for whole in sorted(waiting_wholes, reverse=True):
-        if whole > part.whole and (found := follow(part, whole)):
-            return found
-    return part
+    later = (follow(part, whole) for whole in sorted(wholes, reverse=True) if whole > part.whole)
+    return next(filter(None, later), (part, False))
+
+
+def _rows(layout: Layout, film: str) -> list[Row]:
+    return splitting_document.for_film(splitting_document.read(layout.splitting_document), film)
+
+
+def _path(layout: Layout, film: str) -> Path:
+    return layout.spent_rows / f"{film}.json"
+
+
+def _spent(layout: Layout, film: str) -> tuple[Row, ...]:
+    with suppress(FormatError):
+        if spent := stored.read(_Spent, _path(layout, film)):
+            return spent.rows
+    return ()
+
+
+def _save(storage: Storage, layout: Layout, film: str, rows: Iterable[Row]) -> None:
+    spent = _Spent(tuple(dict.fromkeys(rows)))
+    if spent.rows != _spent(layout, film):
+        storage.write(_path(layout, film), stored.render(spent), replace=True)

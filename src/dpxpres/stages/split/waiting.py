@@ -1,0 +1,123 @@
+"""A film's waiting folders: which parts they are, under today's numbering, and whether they agree."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from dpxpres.errors import some_of
+from dpxpres.layout import Place
+from dpxpres.sequence.holds import Reason
+from dpxpres.sequence.journal import Journal, Rename
+from dpxpres.sequence.names import Part, fault
+from dpxpres.sequence.record import Record
+from dpxpres.stages import siblings
+from dpxpres.stages.desk import NotYet
+from dpxpres.stages.lines import QUEUE
+from dpxpres.stages.running import Run
+from dpxpres.stages.split import WAITING_PLACES, Assessed, assess_once, cutting, renumbering
+
+
+@dataclass(frozen=True)
+class Folder:
+    place: Place
+    name: str
+    record: Record | None  # None while it is held, unsettled or busy.
+    held: bool
+    claims: Part | None = None  # Where a split has renumbered it, but it cannot be renamed yet.
+    conflict: str = ""
+
+    @property
+    def part(self) -> Part:
+        return self.claims or Part.of(self.name)
+
+    @property
+    def can_be_renamed(self) -> bool:
+        """Renaming a folder that is still being copied in would leave half of it under each name."""
+        return (self.record is not None or self.held) and not self.claims
+
+
+def gather(run: Run, film: str, assessed: Assessed) -> list[Folder]:
+    """In part order. Raises NotYet, having held them, where they contradict each other."""
+    folders = []
+    for place, name in siblings.folders(run.desk.layout, film, WAITING_PLACES):
+        wanted = place is not Place.OVERSIZED and (
+            place is not Place.ASSESS or run.only is None or name in run.only
+        )
+        record = assess_once(run, place, name, assessed) if wanted else None
+        if not fault(name):
+            hold = run.desk.holds.get(place, name)
+            folders.append(
+                Folder(place, name, record, place is Place.OVERSIZED or bool(hold and not hold.rechecked))
+            )
+    folders = sorted(_renumber(run, film, folders, assessed), key=lambda folder: folder.part)
+    _require_agreement(run, folders)
+    return folders
+
+
+def forget(run: Run, planned: Journal, assessed: Assessed) -> None:
+    """What this run knew under the old names no longer applies."""
+    old, new = [(r.old_place, r.old_name) for r in planned.renames], [r.new_name for r in planned.renames]
+    if planned.cut:
+        old.append((planned.cut.place, planned.cut.name))
+        new += [piece.record.name for piece in planned.cut.pieces]
+    for key in old:
+        assessed.pop(key, None)
+    if run.only is not None:
+        run.only.update(new)
+
+
+def _renumber(run: Run, film: str, folders: list[Folder], assessed: Assessed) -> list[Folder]:
+    desk = run.desk
+    sent_ahead = [record.name for record in siblings.records(desk, film, QUEUE.values()) if record.former_names]
+    wholes = {Part.of(name).whole for name in (*sent_ahead, *(folder.name for folder in folders))}
+    if len(wholes) < 2:
+        return folders
+    rows, result = renumbering.rows_in_force(desk.layout, film), []
+    for folder in folders:
+        part, was_cut = renumbering.current(folder.part, rows, wholes)
+        if part == folder.part:
+            result.append(folder)
+        elif was_cut:
+            conflict = (
+                f"An earlier {folder.name} was cut into pieces, from {part.name} on, and the other parts were "
+                "renumbered for them. To use this one instead, give those parts their old names back."
+            )
+            result.append(replace(folder, claims=part, conflict=conflict))
+        elif desk.layout.places_of(part.name):
+            conflict = f"A split renumbers {folder.name} to {part.name}, and that name is in the tree already."
+            result.append(replace(folder, claims=part, conflict=conflict))
+        elif not folder.can_be_renamed:
+            result.append(replace(folder, claims=part))
+        else:
+            planned = Journal(film, (Rename(folder.name, part.name, folder.place, folder.place),))
+            if not desk.storage.skips(f"renumber {folder.name} to {part.name}"):
+                with cutting.locked(desk, planned):
+                    cutting.start(desk, planned)
+            forget(run, planned, assessed)
+            record = folder.record and (
+                folder.record.renamed(part.name) if desk.storage.rehearsing else desk.records.load(part.name)
+            )
+            assessed[folder.place, part.name] = record
+            result.append(Folder(folder.place, part.name, record, folder.held))
+    return result
+
+
+def _require_agreement(run: Run, folders: list[Folder]) -> None:
+    desk = run.desk
+    claims = Counter(folder.part for folder in folders)
+    problem = next((folder.conflict for folder in folders if folder.conflict), None)
+    if len({part.whole for part in claims}) > 1:
+        problem = f"These folders disagree on how many parts the film has: {_where(folders)}."
+    elif twice := [folder for folder in folders if claims[folder.part] > 1]:
+        problem = f"These folders claim the same part, {twice[0].part.suffix}: {_where(twice)}. {problem or ''}"
+    for folder in folders:
+        if folder.record:
+            with run.guard(folder.name), desk.claim(folder.name):
+                if problem:
+                    raise desk.hold(folder.place, folder.name, Reason.PART_CONFLICT, problem.strip())
+                desk.lift(folder.place, folder.name, Reason.PART_CONFLICT)
+    if problem:
+        raise NotYet("")
+
+
+def _where(folders: list[Folder]) -> str:
+    return some_of([f"{folder.name} in {folder.place.label}" for folder in folders], 20)

@@ -1,0 +1,126 @@
+"""Numbering stays right when operators, redeliveries and crashes come between a film's parts."""
+
+import shutil
+
+import pytest
+from support.tree import FRAME_SIZE
+
+from dpxpres.layout import Place, Stage
+from dpxpres.stopping import Stopped
+from dpxpres.storage import Storage
+
+
+@pytest.fixture
+def tree(tree):
+    """A piece holds four frames."""
+    tree.configure(split_rgb=4 * FRAME_SIZE + 100)
+    return tree
+
+
+def assess(tree):
+    return tree.run_here(Stage.ASSESS)
+
+
+def test_new_pieces_are_not_deleted_on_the_log_lines_of_the_old_pieces_of_that_name(tree):
+    tree.deliver("N_1_01of01", frames=5)
+    tree.run_here()
+    old = tree.handed_over()
+    tree.deliver("N_1_01of01", frames=5, seed=1)
+    assert (tree.run_here(), tree.held()) == (1, {"N_1_01of01": "piece_names_in_use"})
+    for file in old:
+        (tree.settings.ingest_dir / file).unlink()
+        shutil.rmtree(tree.folder(file.removesuffix(".mkv")))
+
+    assert (tree.run_here(), set(tree.held().values())) == (1, {"earlier_unconfirmed"})
+    for file in old:
+        tree.confirm(file)
+    assert (tree.run_here(), tree.handed_over(), len(tree.at(Place.COMPLETED))) == (0, old, 2)
+
+
+def test_half_of_an_interrupted_split_dragged_back_is_not_taken_for_the_film(tree, monkeypatch):
+    tree.deliver("N_1_01of01", frames=6)
+    write = Storage.write
+
+    def stop_in_the_second_piece(self, path, *arguments, **options):
+        if path.parent.name == "N_1_02of02":
+            raise Stopped
+        write(self, path, *arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(Stopped):
+        patch.setattr(Storage, "write", stop_in_the_second_piece)
+        assess(tree)
+    first, dragged = tree.layout.cutting / "N_1_01of02", tree.layout.sequence(Place.ASSESS, "N_1_01of01")
+    first.rename(dragged)
+    assert (tree.run_here(), tree.handed_over()) == (1, [])
+
+    dragged.rename(first)
+    assert (tree.run_here(), len(tree.handed_over())) == (0, 2)
+
+
+def test_pieces_left_without_a_journal_are_reported_and_hold_their_film_back(tree):
+    (tree.layout.cutting / "N_1_02of02").mkdir(parents=True)
+    tree.deliver("N_1_01of01")
+    assert "their journal is gone" in tree("run", expect=1).stderr
+    assert tree.handed_over() == []
+
+
+def test_the_siblings_of_an_oversize_output_wait_and_go_under_the_new_numbering(tree):
+    tree.configure(split_rgb="1 TB")
+    tree.deliver("N_1_01of02", frames=12)
+    tree.deliver("N_1_02of02", frames=1)
+    assess(tree)
+    tree.configure(max_output=70_000)
+    assert (tree.run_here(), tree.handed_over()) == (1, [])
+    tree("retry", "N_1_01of02")
+    assert (tree.run_here(Stage.POST_RAWCOOK), tree.handed_over()) == (0, [])
+    assert tree.run_here() == 0
+    assert tree.handed_over() == ["N_1_01of03.mkv", "N_1_02of03.mkv", "N_1_03of03.mkv"]
+
+
+def test_a_part_is_not_cut_once_a_sibling_has_gone_to_ingest_unless_the_operator_insists(tree):
+    tree.deliver("N_1_01of02", place=Place.COOK)
+    tree.run_here()
+    tree.deliver("N_1_02of02", frames=5)
+    assert (assess(tree), tree.held()) == (1, {"N_1_02of02": "parts_moved_on"})
+    tree("retry", "N_1_02of02")
+    assert (assess(tree), tree.at(Place.COOK)) == (0, ["N_1_02of03", "N_1_03of03"])
+
+
+def test_a_late_part_is_renumbered_although_the_pieces_were_sent_ahead(tree):
+    tree.deliver("N_1_01of02", frames=5)
+    assess(tree)
+    for name in tree.at(Place.WAIT_FFV1):
+        tree.drag(name, Place.COOK)
+    tree.deliver("N_1_02of02")
+    assert (assess(tree), tree.at(Place.COOK)[-1]) == (0, "N_1_03of03")
+
+
+def test_a_redelivery_of_the_part_that_was_cut_is_not_renamed_to_its_first_piece(tree):
+    tree.deliver("N_1_01of03", frames=5)
+    tree.deliver("N_1_02of03")
+    assess(tree)
+    for name in ("N_1_01of04", "N_1_02of04"):
+        shutil.rmtree(tree.folder(name))
+    tree.deliver("N_1_01of03", frames=5, seed=1)
+    assert assess(tree) == 1
+    assert "An earlier N_1_01of03 was cut" in tree.why("N_1_01of03")
+
+
+def test_a_finished_films_rows_do_not_settle_a_later_disagreement(tree, tmp_path):
+    tree.deliver("N_1_01of02", frames=5)
+    tree.deliver("N_1_02of02")
+    tree.run_here()
+    tree.ingest(tmp_path / "archive")
+    tree.run_here(Stage.CLEAN_UP)
+    tree.deliver("N_1_01of03")
+    tree.deliver("N_1_02of02")
+    assert (assess(tree), tree.held()) == (1, {"N_1_01of03": "part_conflict", "N_1_02of02": "part_conflict"})
+
+
+def test_a_dry_run_goes_on_to_a_films_second_cut(tree):
+    tree.deliver("N_1_01of02", frames=5)
+    tree.deliver("N_1_02of02", frames=5)
+    said = tree("split", "--dry-run").stdout
+    assert "Would cut N_1_03of03 into 2" in said and "Would renumber N_1_02of03 to N_1_02of04" in said
+    assess(tree)
+    assert all(name in said for name in tree.at(Place.COOK)) and len(tree.at(Place.COOK)) == 4
