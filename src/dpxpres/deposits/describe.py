@@ -35,17 +35,20 @@ class Summary:
 def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ()) -> Summary:
     """For the holder of the lock. `accept` are files or folders that were changed on purpose."""
     objects = holdings.objects
-    bag, mets, evidence = bag_of(holdings), read_mets(holdings), Evidence(holdings)
+    holdings.refuse_links()
+    bag, evidence = bag_of(holdings), Evidence(holdings)
+    holdings.hash(objects, {SHA256, *evidence.algorithms, *(bag.algorithms if bag else ())})
+    evidence.read()  # Before the METS, so that the two are never in memory together.
+    mets = read_mets(holdings)
     accepted = _accepted(holdings, mets, bag, accept)
     recorded = {path: mets.recorded(path) for path in objects if path in mets.files}
-    claimed = {algorithm for record in recorded.values() for algorithm, _ in record.digests}
-    holdings.hash(objects, {SHA256, *claimed, *evidence.algorithms, *(bag.algorithms if bag else ())})
+    holdings.hash(recorded, {algorithm for record in recorded.values() for algorithm, _ in record.digests})
 
     replaced = {path: found for path, record in recorded.items() if (found := differences(holdings, path, record))}
     vouched_for = accepted | {path for path, record in recorded.items() if record.digests and path not in replaced}
-    evidence.read(vouched_for.__contains__)
     disagreements = [
         *evidence.disagreements,
+        *(said for path, said in evidence.earlier_disagreements.items() if path not in vouched_for),
         *(found[0] for path, found in replaced.items() if path not in accepted),
         *(_against_bag(bag, set(objects) - accepted) if bag else ()),
     ]

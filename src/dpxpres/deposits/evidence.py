@@ -1,7 +1,7 @@
 """What the tool output says of each object: its format, and whether it has a virus."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -53,16 +53,17 @@ class Evidence:
         self.used: list[str] = []
         self.warnings: list[str] = []
         self.disagreements: list[str] = []
+        self.earlier_disagreements: dict[str, str] = {}  # By path, where a later output agrees with the file.
 
     @property
     def algorithms(self) -> set[str]:
         return {algorithm for report in self._outputs.reports for algorithm in report.algorithms}
 
-    def read(self, vouched_for: Callable[[str], bool]) -> None:
+    def read(self) -> None:
         """Each object takes its format from the latest output that lists it, and that must agree with the file.
 
-        So must the latest of an archivist's, though a pipeline has run since, or a file damaged on its way
-        here would pass; unless the file is `vouched_for` as it now is.
+        The latest of an archivist's is compared too, though a pipeline has run since, or a file damaged on
+        its way here would pass.
         """
         listed: dict[bool, set[str]] = {True: set(), False: set()}  # By whether a pipeline lists them.
         for output in self._outputs.reports:
@@ -77,7 +78,9 @@ class Evidence:
                 if path in settled:
                     continue
                 settled.add(path)
-                if difference and not (path in self.formats and vouched_for(path)):
+                if difference and path in self.formats:
+                    self.earlier_disagreements[path] = f"{path} {difference} in {output.path}"
+                elif difference:
                     self.disagreements.append(f"{path} {difference} in {output.path}")
                 elif path not in self.formats:
                     self.formats[path] = entry.matches

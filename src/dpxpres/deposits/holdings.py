@@ -1,4 +1,4 @@
-"""The files in a deposit and their digests. However many checks ask, a file is read once."""
+"""The files in a deposit and their digests. However many checks ask for one, it is worked out once."""
 
 import os
 from collections.abc import Collection, Iterable

@@ -24,6 +24,7 @@ _PLAIN_START = re.compile(
     rb"""(\xef\xbb\xbf)?(<\?xml\s+version=['"]1.0['"](\s+encoding=['"]utf-8['"])?\s*\?>)?\s*<[a-z][^\0]""", re.I
 )
 _STAYS_OPEN = 32  # A unit with more children than this serves many files.
+_WINDOW = 32 << 10
 _INDENT = "  "
 
 
@@ -46,6 +47,8 @@ class Units:
         self._mark = uuid.uuid4().hex[:12]
         self._parser = etree.XMLParser(resolve_entities=False, huge_tree=True, strip_cdata=False)
         self._packed: list[bytes] = []
+        self._models: list[bytes] = []
+        self._model_of: dict[tuple[object, int], int] = {}
         self._shells: list[Element] = []
         self._open: dict[int, Element] = {}
         self._large: dict[int, Element] = {}
@@ -54,12 +57,24 @@ class Units:
     def pack(self, element: Element, shell: Element | None = None) -> int:
         """Keep `element` as a unit, and return its number. `shell`, or else itself, stays in the outline."""
         number = len(self._packed)
-        self._packed.append(zlib.compress(_serialised(element), 1))
+        self._packed.append(self._compressed(element.tag, _serialised(element)))
         shell = element if shell is None else shell
         shell.clear(keep_tail=True)
         shell.text = f"{self._mark}{number}"
         self._shells.append(shell)
         return number
+
+    def _compressed(self, kind: object, data: bytes) -> bytes:
+        """Units of one kind and size are nearly alike, so the first serves as the dictionary for the rest."""
+        model = self._model_of.setdefault((kind, len(data).bit_length()), len(self._models))
+        if model == len(self._models):
+            self._models.append(data[:_WINDOW])
+        packer = zlib.compressobj(zdict=self._models[model])
+        return bytes([model]) + packer.compress(data) + packer.flush()
+
+    def _data(self, number: int) -> bytes:
+        packed = self._packed[number]
+        return zlib.decompressobj(zdict=self._models[packed[0]]).decompress(packed[1:])
 
     def shell(self, number: int) -> Element:
         return self._shells[number]
@@ -67,7 +82,7 @@ class Units:
     def open(self, number: int) -> Element:
         """The unit as a tree of its own, to read or to change, until `close`."""
         if number not in self._open and number not in self._large:
-            element = etree.fromstring(zlib.decompress(self._packed[number]), self._parser)
+            element = etree.fromstring(self._data(number), self._parser)
             (self._large if len(element) > _STAYS_OPEN else self._open)[number] = element
         return self._open[number] if number in self._open else self._large[number]
 
@@ -83,8 +98,8 @@ class Units:
             while opened:
                 number, element = opened.popitem()
                 self._parts.pop(element, None)
-                if (data := _serialised(element)) != zlib.decompress(self._packed[number]):
-                    self._packed[number], self.changed = zlib.compress(data, 1), True
+                if (data := _serialised(element)) != self._data(number):
+                    self._packed[number], self.changed = self._compressed(element.tag, data), True
 
     def write(self, outline: etree._ElementTree, file: BinaryIO) -> None:
         self.close(large_too=True)
@@ -99,7 +114,7 @@ class Units:
 
     def _in_place(self, number: int) -> bytes:
         """The unit, less the namespace declarations that its parent already makes."""
-        start, _, rest = zlib.decompress(self._packed[number]).partition(b">")
+        start, _, rest = self._data(number).partition(b">")
         parent = self._shells[number].getparent()
         assert parent is not None
         for prefix, namespace in parent.nsmap.items():
