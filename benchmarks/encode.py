@@ -58,11 +58,12 @@ def pack(folder: Path, work: Path) -> Cost:
 
 
 def rawcooked(folder: Path, work: Path) -> Cost:
-    try:
-        return writing(work / "out.mkv", "rawcooked", "-y", "--all", folder)
-    except Crashed:  # 25.12 now and then dies of SIGSEGV in its check.
-        print("  rawcooked crashed, and is run again")
-        return writing(work / "again.mkv", "rawcooked", "-y", "--all", folder)
+    for attempt in range(10):
+        try:
+            return writing(work / f"{attempt}.mkv", "rawcooked", "-y", "--all", folder)
+        except Crashed:  # On a busy machine 25.12 often dies of SIGSEGV as its check starts.
+            print("  rawcooked crashed, and is run again")
+    sys.exit("rawcooked crashed ten times.")
 
 
 def against_rawcooked(bench: Bench, folder: Path, least_speed: float = 0) -> bool:
