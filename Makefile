@@ -6,8 +6,9 @@ VENV ?= .venv
 demo: $(VENV)/.installed
 	@$(VENV)/bin/dpxpres demo
 
+# Many tests spend their time waiting on outside programs, so four at once suits even two cores.
 test: $(VENV)/.installed-test
-	$(VENV)/bin/python -m pytest -n auto $(PYTEST_ARGS)
+	$(VENV)/bin/python -m pytest -n 4 $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

@@ -147,7 +147,7 @@ def test_a_folder_with_no_frames_is_held(tree):
     tree.layout.sequence(Place.ASSESS, "N_2").mkdir()
     (tree.folder("N_2") / "report.pdf").write_text("%PDF")
     assert tree.run_here() == 1
-    assert tree.held() == {NAME: "no_frames", "N_2": "no_frames"}
+    assert tree.held() == {NAME: "empty", "N_2": "no_frames"}
 
 
 def test_two_frames_with_one_number_are_held(tree):

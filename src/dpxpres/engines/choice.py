@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dpxpres.config import Settings
 from dpxpres.engines.interface import Engine, Job, Packed, Reader, Source
-from dpxpres.errors import FormatError, ToolError, UnsupportedError
+from dpxpres.errors import FormatError, ToolError, UnsupportedError, VerificationError
 from dpxpres.tools import rawcooked
 
 _EBML_MAGIC = b"\x1a\x45\xdf\xa3"
@@ -55,7 +55,7 @@ def obstacle(engines: list[Engine], source: Source) -> str | None:
 
 
 def pack(engines: list[Engine], job: Job) -> tuple[Engine, Packed]:
-    """With the first engine that can carry the folder. Raises the last one's UnsupportedError."""
+    """With the first engine that succeeds; each proves its own output. Raises the last one's error."""
     for engine in engines[:-1]:
         done = 0
 
@@ -66,7 +66,7 @@ def pack(engines: list[Engine], job: Job) -> tuple[Engine, Packed]:
 
         try:
             return engine, _pack(engine, replace(job, advance=advance))
-        except UnsupportedError as error:
+        except (UnsupportedError, FormatError, ToolError, VerificationError) as error:
             job.log(f"{error.problem} Trying the next engine.")
             job.storage.remove_file(job.output)
             job.advance(-done)

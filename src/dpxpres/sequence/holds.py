@@ -21,6 +21,7 @@ class Reason(Enum):
     GAP = "gap"
     BAD_FRAMES = "bad_frames"
     NO_FRAMES = "no_frames"
+    EMPTY = "empty"
     LINKS = "links"
     MANIFEST = "manifest"
     BAD_NAME = "bad_name"
@@ -49,6 +50,7 @@ _ADVICE = {
     Reason.GAP: _Advice("Add the missing frames, or accept the gaps if they are deliberate.", "--accept-gaps"),
     Reason.BAD_FRAMES: _Advice("Replace those frames, or keep the folder as it is in a TAR.", "--tar"),
     Reason.NO_FRAMES: _Advice("Add the frames, take the folder away, or keep its files in a TAR.", "--tar"),
+    Reason.EMPTY: _Advice("Add the frames, or take the folder away.", None),
     Reason.LINKS: _Advice("Replace each one with the real file, or remove it.", None),
     Reason.MANIFEST: _Advice(
         "Ask the vendor for those files again, or go on if it is the manifest that is wrong.", "--ignore-manifest"

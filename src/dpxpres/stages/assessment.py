@@ -97,8 +97,10 @@ def _inspect(desk: Desk, place: Place, record: Record, listed: Inventory) -> lis
     problems: dict[Reason, str] = {}
     if listed.irregular:
         problems[Reason.LINKS] = f"Links and special files are never followed: {some_of(listed.irregular)}."
-    if not listed.files or not (found or decisions.tar):
-        problems[Reason.NO_FRAMES] = "It holds no DPX frames." if listed.files else "It holds no files."
+    if not listed.files:
+        problems[Reason.EMPTY] = "It holds no files."
+    elif not (found or decisions.tar):
+        problems[Reason.NO_FRAMES] = "It holds no DPX frames."
     faults = [fault for surveyed in surveys for fault in surveyed.faults]
     if faults and not decisions.tar:
         problems[Reason.BAD_FRAMES] = f"{count_text(len(faults), 'faulty frame')}: {some_of(faults, 20, '; ')}."

@@ -15,6 +15,8 @@ from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import QUEUE
 from dpxpres.units import count_text
 
+_BEYOND_DECIDING = (Reason.EMPTY, Reason.LINKS, Reason.BAD_NAME)
+
 
 @dataclass(frozen=True)
 class Request:
@@ -75,7 +77,11 @@ def _withdraw_earlier(desk: Desk, place: Place, name: str) -> str:
 
 
 def _require_useful(desk: Desk, name: str, place: Place, hold: Hold | None, request: Request) -> None:
-    if hold and hold.command(desk.layout.root) is None and (request == Request() or hold.reason is Reason.LINKS):
+    if (
+        hold
+        and hold.command(desk.layout.root) is None
+        and (request == Request() or hold.reason in _BEYOND_DECIDING)
+    ):
         raise DpxpresError(f"`retry` cannot resolve what holds {name}. {hold.problem}", hold.cure)
     if hold:
         return

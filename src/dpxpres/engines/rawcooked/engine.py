@@ -46,7 +46,7 @@ _FAILURES: dict[Ending, tuple[type[DpxpresError], str, str]] = {
     Ending.UNSUPPORTED: (UnsupportedError, "cannot encode", OTHER_ENGINE),
     Ending.NOT_REVERSIBLE: (VerificationError, "could not rebuild from its own output", OTHER_ENGINE),
     Ending.WEAKLY_CHECKED: (VerificationError, "did not compare its output with", "Upgrade RAWcooked."),
-    Ending.BAD_INPUT: (FormatError, "found a damaged file in", "Run `dpxpres assess` on it to learn which."),
+    Ending.BAD_INPUT: (FormatError, "found a damaged file in", OTHER_ENGINE),
     Ending.NO_VERDICT: (ToolError, "gave no verdict on", "Run `dpxpres doctor`."),
 }
 
