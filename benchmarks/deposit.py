@@ -7,42 +7,36 @@ installed it runs with a one-signature database, so that each file gets its viru
 """
 
 import argparse
-import os
 import shutil
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from measuring import DPXPRES, Cost, measure
 
 MOST_RATIO, MOST_BYTES = 12, 10**9
 
 
-def measure(*arguments: object) -> tuple[float, float, int]:
-    """Seconds elapsed, seconds of CPU, and the peak resident bytes of the largest process."""
-    command = [sys.executable, "-m", "dpxpres", "-q", "deposit", *map(str, arguments)]
-    started = time.perf_counter()
-    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ), 0)
-    if status:
-        sys.exit(f"Failed: {' '.join(command)}")
-    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
+def deposit(*arguments: object) -> Cost:
+    return measure((DPXPRES, "-q", "deposit", *arguments))
 
 
-def steps(folder: Path, files: int) -> dict[str, tuple[float, float, int]]:
+def steps(folder: Path, files: int) -> dict[str, Cost]:
     root, database = folder / "deposit", folder / "one.ndb"
     database.write_text(f"Benchmark:0:*:{b'no file has this text'.hex()}\n")
     scanning = ["--virus-database", database] if shutil.which("clamscan") else []
-    measure("init", root)
+    deposit("init", root)
     for number in range(files):
         path = root / "objects" / f"box {number // 1000:03}" / f"letter {number:06}.txt"
         path.parent.mkdir(exist_ok=True)
         path.write_text(f"Letter number {number}.\n" * 20)
     return {
-        "run": measure("run", root, *scanning),
-        "bag": measure("bag", root),
-        "mets, unchanged": measure("mets", root),
-        "run --force": measure("run", "--force", root, *scanning),
-        "validate": measure("validate", root),
-        "export": measure("export", root, "-o", folder / "exported"),
+        "run": deposit("run", root, *scanning),
+        "bag": deposit("bag", root),
+        "mets, unchanged": deposit("mets", root),
+        "run --force": deposit("run", "--force", root, *scanning),
+        "validate": deposit("validate", root),
+        "export": deposit("export", root, "-o", folder / "exported"),
     }
 
 
@@ -61,9 +55,9 @@ def main() -> None:
     )
     print("|---|---|---|---|---|---|")
     missed = []
-    for name, (seconds, cpu, peak) in large.items():
-        ratio = seconds / small[name][0]
-        times = f"{small[name][0]:.1f} s | {seconds:.1f} s | {ratio:.1f} | {cpu / small[name][1]:.1f}"
+    for name, (seconds, cpu, peak, _) in large.items():
+        ratio = seconds / small[name].seconds
+        times = f"{small[name].seconds:.1f} s | {seconds:.1f} s | {ratio:.1f} | {cpu / small[name].cpu:.1f}"
         print(f"| `{name}` | {times} | {peak / 1e6:.0f} MB |")
         if ratio > MOST_RATIO or peak >= MOST_BYTES:
             missed.append(name)

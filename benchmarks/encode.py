@@ -19,6 +19,7 @@ import shutil
 import sys
 import threading
 import time
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -170,15 +171,17 @@ def memory(bench: Bench) -> bool:
 
 def tiny(bench: Bench) -> bool:
     originals = [frame.read_bytes() for frame in sorted(bench.scan(size="16x16", frames=50).rglob("*.dpx"))]
-    costs: dict[str, list[Cost]] = {"pack": [], "unwrap": []}
+    costs: dict[str, list[Cost]] = defaultdict(list)
     for frames in (20_000, 200_000):
         with scratch(bench.place) as work:
             (folder := work / NAME / "scan01/16x16").mkdir(parents=True)
             for number in range(frames):
                 (folder / f"{number:07}.dpx").write_bytes(originals[number % 50])
             os.sync()
-            costs["pack"].append(pack(work / NAME, work))
-            costs["unwrap"].append(measure((DPXPRES, "unwrap", work / "out.mkv", "-o", work / "restored")))
+            for kind in ("mkv", "tar"):
+                file = work / f"out.{kind}"
+                costs[f"pack to {kind}"].append(writing(file, DPXPRES, "pack", work / NAME, "--engine", "builtin"))
+                costs[f"unwrap {kind}"].append(measure((DPXPRES, "unwrap", file, "-o", work / kind)))
     verdicts = [
         judge(
             f"{command}: {few}; then {many}: {many.seconds / few.seconds:.1f}x as long",

@@ -250,3 +250,18 @@ def test_its_success_line_is_not_enough(change, error, message, reel, bench, pla
     play(f"sys.argv[-3] = {str(other)!r}; print(real())")
     with pytest.raises(error, match=message):
         ENGINE.pack(bench.job(reel, ".mkv"))
+
+
+def test_a_segmentation_fault_is_tried_twice_more(reel, bench, play):
+    calls = play("os.kill(os.getpid(), 11)")
+    with pytest.raises(ToolError, match="crashed on"):
+        ENGINE.pack(bench.job(reel, ".mkv"))
+    assert len(calls()) == 3
+
+
+@pytest.mark.parametrize(("version", "option"), [("24.11", "--all"), ("25.12", "--check-padding")])
+def test_only_versions_whose_output_hash_can_crash_get_all_spelt_out(reel, bench, play, version, option):
+    calls = play("", version=version)
+    with pytest.raises(ToolError):
+        ENGINE.pack(bench.job(reel, ".mkv"))
+    assert {"--all", "--check-padding"} & set(calls()[0]) == {option}

@@ -102,7 +102,7 @@ def encoder_of(run):
 
 def encodes(process):
     try:
-        return "--all" in process.cmdline()
+        return "--no-accept-gaps" in process.cmdline()
     except psutil.Error:
         return False
 

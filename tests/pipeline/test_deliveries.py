@@ -100,7 +100,7 @@ def test_only_declared_junk_is_left_out_and_that_is_logged(tree, tmp_path, engin
 def test_an_empty_folder_is_recorded_and_reported(tree):
     (tree.deliver(NAME) / "sound").mkdir()
     tree.run_here()
-    assert "cannot hold these empty folders: sound" in tree.log(Stage.RAWCOOK)
+    assert "does not restore these empty folders: sound" in tree.log(Stage.RAWCOOK)
     assert tree.records.load_inventory(tree.records.load(NAME)).empty_folders == ("sound",)
 
 

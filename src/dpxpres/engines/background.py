@@ -2,12 +2,14 @@
 
 import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from typing import Generic, TypeVar, cast
+from typing import Generic, Self, TypeVar
 
-from dpxpres.progress import Advance
+from dpxpres.progress import Advance, unwatched
+from dpxpres.storage import hashing
 from dpxpres.storage.overlap import overlapped
 
 _Item = TypeVar("_Item")
@@ -16,7 +18,7 @@ _Item = TypeVar("_Item")
 def ahead(items: Generator[_Item, None, None]) -> Generator[_Item, None, None]:
     """The same items, made by another thread a little before they are wanted. None is not an item."""
     made = overlapped(lambda _: next(items, None), itertools.count(), threads=1)
-    with closing(items), closing(cast(Generator[_Item | None, None, None], made)):
+    with closing(items), closing(made):
         while (item := next(made)) is not None:
             yield item
 
@@ -38,7 +40,7 @@ class Task(Generic[_Item]):
 
 
 @contextmanager
-def meanwhile(work: Callable[[Advance], _Item], advance: Advance) -> Iterator[Task[_Item]]:
+def meanwhile(work: Callable[[Advance], _Item], advance: Advance = unwatched) -> Iterator[Task[_Item]]:
     """Run `work` in another thread. Leaving the block stops it at its next report of progress."""
     left = threading.Event()
 
@@ -52,3 +54,40 @@ def meanwhile(work: Callable[[Advance], _Item], advance: Advance) -> Iterator[Ta
             yield Task(pool, lambda: work(report))
         finally:
             left.set()
+
+
+class BackgroundMd5:
+    """Hashes on a thread of its own: MD5 cannot be split, so it sets the pace on a large machine."""
+
+    def __init__(self) -> None:
+        self._digest = hashing.new("md5")
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: deque[Future[None]] = deque()
+        self._small = bytearray()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown(cancel_futures=True)
+
+    def update(self, data: bytes | memoryview) -> None:
+        large = len(data) >= hashing.BLOCK
+        if not large:
+            self._small += data
+        if large or len(self._small) >= hashing.BLOCK:
+            self._submit(self._small)
+            self._small = bytearray()
+        if large:
+            self._submit(data)
+
+    def _submit(self, data: bytes | bytearray | memoryview) -> None:
+        self._pending.append(self._thread.submit(self._digest.update, data))
+        if len(self._pending) > 4:
+            self._pending.popleft().result()
+
+    def hexdigest(self) -> str:
+        self._submit(self._small)
+        while self._pending:
+            self._pending.popleft().result()
+        return self._digest.hexdigest()

@@ -4,6 +4,7 @@ import errno
 import os
 import stat
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from dpxpres.engines.interface import Source
 from dpxpres.errors import SourceChangedError, some_of
@@ -16,9 +17,8 @@ _CURE = "Let the delivery finish, then try again."
 _BATCH_FILES = 64
 
 
-def blocks(source: Source, entry: Entry) -> Iterator[bytes]:
-    """The file's bytes, exactly `entry.size` of them."""
-    path = f"{source.folder}/{entry.path}"
+@contextmanager
+def descriptor_of(path: str, size: int) -> Iterator[int]:
     try:
         descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)  # A pipe must not block.
     except OSError as error:
@@ -27,19 +27,29 @@ def blocks(source: Source, entry: Entry) -> Iterator[bytes]:
         raise
     try:
         status = os.fstat(descriptor)
-        unchanged = stat.S_ISREG(status.st_mode) and status.st_size == entry.size
-        left = entry.size
-        while unchanged and (block := os.read(descriptor, min(left + 1, hashing.BLOCK))):
-            left -= len(block)
-            unchanged = left >= 0
-            if unchanged:
-                yield block
-        if left or not unchanged:
-            raise SourceChangedError(f"{path} is no longer the {entry.size:,} bytes that were listed.", _CURE)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
+        if not stat.S_ISREG(status.st_mode) or status.st_size != size:
+            raise resized(path, size)
+        yield descriptor
     finally:
         os.close(descriptor)
+
+
+def resized(path: str, size: int) -> SourceChangedError:
+    return SourceChangedError(f"{path} is no longer the {size:,} bytes that were listed.", _CURE)
+
+
+def blocks(source: Source, entry: Entry) -> Iterator[bytes]:
+    """The file's bytes, exactly `entry.size` of them."""
+    path, left = f"{source.folder}/{entry.path}", entry.size
+    with descriptor_of(path, entry.size) as descriptor:
+        try:
+            while (block := os.read(descriptor, min(left + 1, hashing.BLOCK))) and len(block) <= left:
+                left -= len(block)
+                yield block
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, path) from None
+    if left or block:
+        raise resized(path, entry.size)
 
 
 def md5s(source: Source, threads: int, advance: Advance) -> dict[str, str]:

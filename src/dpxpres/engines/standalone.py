@@ -60,7 +60,7 @@ def left_out(listed: Inventory, *, keeps_empty_folders: bool) -> Iterator[str]:
     if listed.junk:
         yield f"Left out as junk: {some_of(listed.junk, 100)}."
     if listed.empty_folders and not keeps_empty_folders:
-        yield f"Matroska cannot hold these empty folders: {some_of(listed.empty_folders, 100)}."
+        yield f"RAWcooked does not restore these empty folders: {some_of(listed.empty_folders, 100)}."
 
 
 def verify(file: Path, against: Path | None = None) -> Contents:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dpxpres import progress
 from dpxpres.engines import choice
+from dpxpres.engines.background import meanwhile
 from dpxpres.engines.interface import Source
 from dpxpres.errors import SourceChangedError, ToolError, some_of
 from dpxpres.layout import Place
@@ -93,7 +94,6 @@ def _inspect(desk: Desk, place: Place, record: Record, listed: Inventory) -> lis
     found, others = scans.find(listed.files)
     with progress.meter(f"Assessing {name}", len(listed.files) - len(others), "files") as advance:
         surveys = [survey.survey(folder, scan, advance) for scan in found]
-    assessment_files.save_overview(desk, record, folder, listed, surveys)  # Of most use when it is held.
     problems: dict[Reason, str] = {}
     if listed.irregular:
         problems[Reason.LINKS] = f"Links and special files are never followed: {some_of(listed.irregular)}."
@@ -110,6 +110,7 @@ def _inspect(desk: Desk, place: Place, record: Record, listed: Inventory) -> lis
     if not problems and (mismatch := _check_manifests(desk, folder, listed, others, decisions)):
         problems[Reason.MANIFEST] = mismatch
     if problems:
+        assessment_files.save_overview(desk, record, folder, listed, surveys)
         raise desk.hold(place, name, next(iter(problems)), " ".join(problems.values()), listed)
     return surveys
 
@@ -131,16 +132,13 @@ def _classify(desk: Desk, place: Place, record: Record, listed: Inventory, surve
     # One frame speaks for its scan, since every header was compared with it.
     examples = {(s.scan.folder, s.summary.format): s.sound_frames[0].path for s in surveys if s.sound_frames}
     frames = list(examples.values())
-    failures, versions = None, {}
-    if frames:
-        verdicts = mediaconch.check(desk.settings.dpx_policy, [folder / frame for frame in frames])
-        judged = zip(frames, verdicts, strict=True)
-        failures = tuple(
-            f"{frame}: {'; '.join(verdict.failures)}" for frame, verdict in judged if not verdict.passed
-        )
-        versions["MediaConch"] = mediaconch.version()
+    policy, paths = desk.settings.dpx_policy, [folder / frame for frame in frames]
+    with meanwhile(lambda _: mediaconch.check(policy, paths) if paths else []) as checking:  # Mostly a wait.
+        described = assessment_files.save(desk, record, folder, listed, surveys)
+        judged = list(zip(frames, checking.result(), strict=True))
+    failed = tuple(f"{frame}: {'; '.join(verdict.failures)}" for frame, verdict in judged if not verdict.passed)
+    failures, versions = (failed, {"MediaConch": mediaconch.version()}) if frames else (None, {})
     reason = _reason_for_tar(desk, place, source_of(folder, listed, record.decisions), record.decisions, failures)
-    described = assessment_files.save_metadata(desk, record, folder, surveys)
     assessment = Assessment(
         now(),
         listed.fingerprint,

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dpxpres.engines.background import meanwhile
 from dpxpres.errors import FormatError, ToolError, UnsupportedError, printable
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.record import Record
@@ -29,7 +30,7 @@ class Described:
 def save_overview(
     desk: Desk, record: Record, folder: Path, listed: Inventory, surveys: Sequence[Surveyed]
 ) -> None:
-    """Beside the inventory, never in the sequence: a delivery is packed as it came."""
+    """What a held sequence gets too. Beside the inventory, never in the folder: that is packed as it came."""
     home = desk.records.files_of(record)
     desk.storage.make_folder(home)
     desk.storage.write(home / "directory_contents.txt", _listing(record.name, listed), replace=True)
@@ -37,15 +38,19 @@ def save_overview(
         _thumbnails(desk, home, folder, surveys)
 
 
-def save_metadata(desk: Desk, record: Record, folder: Path, surveys: Sequence[Surveyed]) -> Described:
+def save(desk: Desk, record: Record, folder: Path, listed: Inventory, surveys: Sequence[Surveyed]) -> Described:
     home, described = desk.records.files_of(record), Described()
     examples = [surveyed.sound_frames[0].path for surveyed in surveys if surveyed.sound_frames][:_MOST_DESCRIBED]
     if not examples or desk.storage.rehearsing:
+        save_overview(desk, record, folder, listed, surveys)
         return described
-    with _optional(desk, record, "MediaInfo's metadata"):
-        reports = [mediainfo.describe(folder / path) for path in examples]
-        desk.storage.write(home / "mediainfo.txt", "\n".join(reports), replace=True)
-        described.versions["MediaInfo"] = mediainfo.version()
+    with meanwhile(
+        lambda _: (mediainfo.version(), [mediainfo.describe(folder / path) for path in examples])
+    ) as asked:
+        save_overview(desk, record, folder, listed, surveys)
+        with _optional(desk, record, "MediaInfo's metadata"):
+            described.versions["MediaInfo"], reports = asked.result()
+            desk.storage.write(home / "mediainfo.txt", "\n".join(reports), replace=True)
     with _optional(desk, record, "the format ID"):
         found = siegfried.identify([folder / path for path in examples])
         lines = [

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dpxpres import progress
+from dpxpres.engines.background import meanwhile
 from dpxpres.engines.interface import require_same_files
 from dpxpres.errors import FormatError, SourceChangedError, VerificationError, explain, some_of
 from dpxpres.sequence import inventory
@@ -43,10 +44,10 @@ def deliver(desk: Desk, route: Route, name: str, *, just_verified: bool = False)
             return
         try:
             source = desk.records.load_inventory(record)
-            _require_intact(file, output, reread=not just_verified)
             if route is Route.FFV1:
-                record = _check_matroska(desk, record, file, source)
-                record = _make_viewing_copy(desk, record, file)
+                record = _make_viewing_copy(desk, _check_matroska(desk, record, file, source), file)
+            else:
+                _require_intact(file, output, reread=not just_verified)
             inventory.require_unchanged(desk.layout.sequence(line.queue, name), source)
             hand_over.hand_over(desk, line, record)
         except (FormatError, SourceChangedError, VerificationError) as error:
@@ -67,12 +68,14 @@ def _require_intact(file: Path, output: Output, *, reread: bool) -> None:
 def _check_matroska(desk: Desk, record: Record, file: Path, source: Inventory) -> Record:
     from dpxpres.engines.builtin import MatroskaReader
 
-    md5s = {entry.path: entry.md5 or "" for entry in source.files}
-    require_same_files(file, MatroskaReader().listing(file), md5s)
-    (verdict,) = mediaconch.check(desk.settings.mkv_policy, [file])
+    assert record.output is not None
+    with meanwhile(lambda _: mediaconch.check(desk.settings.mkv_policy, [file])) as checking:  # Mostly a wait.
+        _require_intact(file, record.output, reread=True)
+        md5s = {entry.path: entry.md5 or "" for entry in source.files}
+        require_same_files(file, MatroskaReader().listing(file), md5s)
+        (verdict,) = checking.result()
     if not verdict.passed:
         raise VerificationError(f"{file} fails the MKV policy: {some_of(verdict.failures, separator='; ')}.")
-    assert record.output is not None
     output = replace(record.output, versions={**record.output.versions, "MediaConch": mediaconch.version()})
     text = "It passes the MKV policy, and lists the source's files and MD5s."
     return replace(record, output=output).noting("checked", text)

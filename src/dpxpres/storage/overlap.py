@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 READERS = 8
@@ -14,8 +14,8 @@ _Result = TypeVar("_Result")
 
 def overlapped(
     work: Callable[[_Item], _Result], items: Iterable[_Item], threads: int = READERS
-) -> Iterator[_Result]:
-    """Like `map`, in order, with a bounded number of items in flight."""
+) -> Generator[_Result, None, None]:
+    """Like `map`, in order, with a bounded number of items in flight. Closing it ends its threads."""
     from concurrent.futures import Future, ThreadPoolExecutor
 
     pool = ThreadPoolExecutor(threads)

@@ -23,6 +23,19 @@ DEFAULT_SIDECAR_LIMIT = 1 << 20
 # It starts FFmpeg through a shell, with paths in double quotes; and FFmpeg takes `%` for a frame pattern.
 _UNSAFE = re.compile(r'[$`"\\%\x00-\x1f\x7f-\x9f]')
 _LICENCE_SECONDS = 30
+# From 25.12 `--all` also hashes the output, through a pointer that goes stale whenever the file is mapped
+# again: it then prints a wrong MD5, or dies of SIGSEGV after the whole encode. No option turns that off.
+_FIRST_WITH_OUTPUT_HASH = (25, 12)
+_ALL_BUT_THE_OUTPUT_HASH = (
+    "--info",
+    "--conch",
+    "--check",
+    "--check-padding",
+    "--coherency",
+    "--decode",
+    "--encode",
+    "--hash",
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +61,8 @@ def arguments(request: Request) -> list[str]:
     for path in (request.folder, request.output):
         if not path.is_absolute() or unsafe_character(str(path), request.accept_gaps):
             raise ToolError(f"RAWcooked cannot safely be given the path {path}.", "Use the `builtin` engine.")
-    words = ["-y", "--all", "--accept-gaps" if request.accept_gaps else "--no-accept-gaps"]
+    checks = _ALL_BUT_THE_OUTPUT_HASH if PROGRAM.is_at_least(_FIRST_WITH_OUTPUT_HASH) else ("--all",)
+    words = ["-y", *checks, "--accept-gaps" if request.accept_gaps else "--no-accept-gaps"]
     if request.largest_sidecar >= DEFAULT_SIDECAR_LIMIT:
         words += ["-s", str(request.largest_sidecar + 1)]
     if request.threads:

@@ -1,6 +1,7 @@
 """Reads what RAWcooked and its FFmpeg print, as they print it: progress, lines for the log, and the outcome."""
 
 import re
+import signal
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ class Ending(Enum):
     NOT_REVERSIBLE = auto()
     WEAKLY_CHECKED = auto()
     BAD_INPUT = auto()
+    CRASHED = auto()
     NO_VERDICT = auto()
 
 
@@ -103,9 +105,8 @@ class Transcript:
                 }
                 said = (signs[ending].removesuffix(", see below."), details.get(ending))
                 return Outcome(ending, "; ".join(line.strip(" *.") for line in said if line))
-        return Outcome(
-            Ending.NO_VERDICT, Result(status, "\n".join(self._last).encode(errors="replace"), b"").complaint
-        )
+        ending = Ending.CRASHED if status == -signal.SIGSEGV else Ending.NO_VERDICT
+        return Outcome(ending, Result(status, "\n".join(self._last).encode(errors="replace"), b"").complaint)
 
     def _read(self, line: str) -> None:
         if self._is_progress(line) and "Lsize=" not in line:  # FFmpeg's last update is its summary.

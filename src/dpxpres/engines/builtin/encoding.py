@@ -12,7 +12,6 @@ import av
 
 from dpxpres import stopping
 from dpxpres.engines.builtin import ffv1, pixels, source_files
-from dpxpres.engines.builtin.flow import in_order
 from dpxpres.engines.builtin.planning import DEFAULT_RATE, Picture
 from dpxpres.engines.builtin.source_files import SourceFile
 from dpxpres.errors import FormatError, UnsupportedError
@@ -20,6 +19,7 @@ from dpxpres.formats import dpx, reversibility
 from dpxpres.formats.reversibility import Wrapping
 from dpxpres.sequence.inventory import Entry
 from dpxpres.sequence.scans import Scan
+from dpxpres.storage.overlap import overlapped
 
 _HEADERS_SAMPLED = 16
 
@@ -128,7 +128,8 @@ def encode(readers: Sequence[FrameReader], threads: int) -> Generator[tuple[int,
         return number, first, _encode_batch(readers[number], codecs[readers[number].raster], entries)
 
     workers = ffv1.workers(max(each.lanes.count for each in codecs.values()), threads)
-    with in_order(work, heapq.merge(*(batches(*pair) for pair in enumerate(readers))), workers) as results:
+    in_time_order = heapq.merge(*(batches(*pair) for pair in enumerate(readers)))
+    with closing(overlapped(work, in_time_order, workers)) as results:
         for number, first, done in results:
             raster = readers[number].raster
             left[raster] -= len(done)

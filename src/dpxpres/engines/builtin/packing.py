@@ -10,10 +10,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dpxpres import __version__
-from dpxpres.engines.builtin import embedding, ffv1, flow, muxing, planning, rebuilding
+from dpxpres.engines.background import BackgroundMd5, meanwhile
+from dpxpres.engines.builtin import embedding, ffv1, muxing, planning, rebuilding
 from dpxpres.engines.builtin.encoding import FrameReader
 from dpxpres.engines.builtin.planning import Plan
 from dpxpres.engines.interface import Job, Packed, require_same_files
+from dpxpres.engines.share import Share
 from dpxpres.errors import FormatError, VerificationError
 from dpxpres.progress import Advance
 from dpxpres.storage import hashing
@@ -25,12 +27,13 @@ def pack(job: Job, portable: bool) -> Packed:
     for note in plan.notes:
         job.log(note)
     total = job.source.inventory.size
-    writing = flow.share(job.advance, total, total // 2)
-    source_md5s = flow.off_main_thread(lambda advance: _write(job, plan, advance), writing)
+    # A signal raises in the main thread, and FFmpeg's callbacks into Python would swallow that.
+    with meanwhile(lambda advance: _write(job, plan, advance), Share(job.advance, total // 2, total)) as writing:
+        source_md5s = writing.result()
 
     size = _forget_cached(job.output)
-    checking = flow.share(job.advance, size, total - total // 2)
-    with flow.BackgroundMd5() as digest:
+    checking = Share(job.advance, total - total // 2, size)
+    with BackgroundMd5() as digest:
         try:
             contents = rebuilding.verify(job.output, job.threads, checking, digest.update)
         except FormatError as error:

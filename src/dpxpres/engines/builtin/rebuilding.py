@@ -3,10 +3,10 @@
 import functools
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 
-from dpxpres.engines.builtin import decoding, ffv1, flow, opening
+from dpxpres.engines.builtin import decoding, ffv1, opening
 from dpxpres.engines.builtin.decoding import Destination, PictureTrack, Rebuilt, SoundTrack, Work, Write
 from dpxpres.engines.builtin.opening import Archive
 from dpxpres.engines.interface import Contents
@@ -15,7 +15,7 @@ from dpxpres.formats import ebml, manifests, matroska, reversibility
 from dpxpres.formats.ebml import Malformed
 from dpxpres.progress import Advance
 from dpxpres.storage import Storage
-from dpxpres.storage.overlap import READERS
+from dpxpres.storage.overlap import READERS, overlapped
 
 _MANIFEST_NAME = re.compile(r"\.md5$|(^|/)md5sums?(\.txt)?$", re.IGNORECASE)
 _LARGEST_MANIFEST = 64 << 20
@@ -50,7 +50,7 @@ def restore(file: Path, into: Path, storage: Storage, threads: int, advance: Adv
         advance(0)
 
     # Afterwards and many at once: by now most files are on the disk, and the rest share journal commits.
-    with flow.in_order(sync, [*contents.md5s, *folders], 2 * READERS) as synced:
+    with closing(overlapped(sync, [*contents.md5s, *folders], 2 * READERS)) as synced:
         for _ in synced:
             pass
     return contents
@@ -71,7 +71,7 @@ class _Pass:
         with ExitStack() as stack:
             tracks = self._tracks(stack)
             lanes = sum(track.codecs.lanes.count for track in tracks.values() if isinstance(track, PictureTrack))
-            with flow.in_order(_call, self._work(tracks), ffv1.workers(lanes, self._threads)) as results:
+            with closing(overlapped(_call, self._work(tracks), ffv1.workers(lanes, self._threads))) as results:
                 for name, md5, length, fault in (rebuilt for batch in results for rebuilt in batch):
                     expected = stated[name]
                     md5s[name], size = expected if expected == md5 else md5, size + length

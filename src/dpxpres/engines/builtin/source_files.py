@@ -1,18 +1,15 @@
-"""Reading the files of a source folder, each exactly as its inventory has it."""
+"""A source file as the built-in engine takes it apart: hashed as it is read, with its DPX header checked."""
 
-import errno
 import os
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dpxpres.errors import FormatError, SourceChangedError
+from dpxpres.engines.source_files import descriptor_of, resized
+from dpxpres.errors import FormatError
 from dpxpres.formats import dpx, ebml
 from dpxpres.sequence.inventory import Entry
 from dpxpres.storage import hashing
-
-_CURE = "Wait until the folder has stopped changing, and run again."
 
 
 class SourceFile:
@@ -28,7 +25,7 @@ class SourceFile:
     def take(self, count: int) -> bytes:
         data = self.read(self._offset, count) if count else b""
         if len(data) != count:
-            raise SourceChangedError(f"{self.path} became shorter while it was being read.", _CURE)
+            raise resized(self.path, self.size)
         self._offset += count
         self._digest.update(data)
         return data
@@ -59,20 +56,8 @@ class SourceFile:
 @contextmanager
 def opened(folder: Path, entry: Entry) -> Iterator[SourceFile]:
     path = f"{folder}/{entry.path}"
-    try:
-        # Without O_NONBLOCK, a pipe put in the file's place would be waited on for ever.
-        descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
-    except OSError as error:
-        if error.errno in (errno.ENOENT, errno.ELOOP):
-            raise SourceChangedError(f"{path} is gone, or has become a link.", _CURE) from None
-        raise
-    try:
-        status = os.fstat(descriptor)
-        if not stat.S_ISREG(status.st_mode) or status.st_size != entry.size:
-            raise SourceChangedError(f"{path} has changed since its folder was listed.", _CURE)
+    with descriptor_of(path, entry.size) as descriptor:
         yield SourceFile(descriptor, path, entry.size)
-    finally:
-        os.close(descriptor)
 
 
 def stored_name(folder: Path, path: str) -> bytes:

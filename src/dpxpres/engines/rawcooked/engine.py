@@ -31,6 +31,7 @@ from dpxpres.tools.runner import StalledError
 
 _STEPS = 10_000
 _STALL_RETRIES = 2
+_CRASH_RETRIES = 2
 # It now and then deadlocks as it starts. A short job is cheap to repeat, so its first tries get less patience.
 _LEAST_PATIENCE_SECONDS = 5
 _PATIENCE_BYTES_PER_SECOND = 2_000_000
@@ -47,6 +48,7 @@ _FAILURES: dict[Ending, tuple[type[DpxpresError], str, str]] = {
     Ending.NOT_REVERSIBLE: (VerificationError, "could not rebuild from its own output", OTHER_ENGINE),
     Ending.WEAKLY_CHECKED: (VerificationError, "did not compare its output with", "Upgrade RAWcooked."),
     Ending.BAD_INPUT: (FormatError, "found a damaged file in", OTHER_ENGINE),
+    Ending.CRASHED: (ToolError, "crashed on", OTHER_ENGINE),
     Ending.NO_VERDICT: (ToolError, "gave no verdict on", "Run `dpxpres doctor`."),
 }
 
@@ -110,7 +112,7 @@ class RawcookedEngine:
         on_tick: Callable[[], None],
         clear: Callable[[], None],
     ) -> Outcome:
-        stalls = 0
+        stalls = crashes = 0
         while True:
             job.log(shlex.join(["rawcooked", *rawcooked.arguments(request)]))
             transcript = Transcript(job.log, lambda done: progress.reach(int(done * _STEPS)), frames)
@@ -122,10 +124,14 @@ class RawcookedEngine:
                 stalls += 1
                 job.log(f"{error.problem} Trying again.")
             else:
-                if outcome.ending is not Ending.TOO_BIG or request.version_2:
+                if outcome.ending is Ending.CRASHED and crashes < _CRASH_RETRIES:
+                    crashes += 1
+                    job.log(f"RAWcooked {outcome.evidence}. Trying again.")
+                elif outcome.ending is Ending.TOO_BIG and not request.version_2:
+                    request = replace(request, version_2=True)
+                    job.log("The reversibility data is too big for version 1. Trying again with version 2.")
+                else:
                     return outcome
-                request = replace(request, version_2=True)
-                job.log("The reversibility data is too big for version 1. Trying again with version 2.")
             clear()
             _require_same_names(job.source)
 

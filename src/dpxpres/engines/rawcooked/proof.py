@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from dpxpres.engines.background import BackgroundMd5
 from dpxpres.engines.builtin import MatroskaReader
-from dpxpres.engines.builtin.flow import BackgroundMd5
 from dpxpres.engines.interface import Job, require_same_files
 from dpxpres.errors import UnsupportedError, VerificationError, some_of
 from dpxpres.formats import ebml, matroska

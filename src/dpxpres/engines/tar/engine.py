@@ -45,7 +45,7 @@ class TarEngine:
         else:
             versions["tarfile"] = platform.python_version()
             with job.storage.new_file(job.output) as file:
-                md5s = writing.write(job.source, file, written)
+                md5s = writing.write(job.source, file, job.threads, written)
             source_files.require_as_listed(job.source, md5s)
         written.finish()
         size = job.output.stat().st_size

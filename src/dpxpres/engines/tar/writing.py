@@ -4,25 +4,24 @@ import os
 import stat
 import tarfile
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from typing import BinaryIO
 
 from dpxpres.engines import source_files
-from dpxpres.engines.background import ahead
 from dpxpres.engines.interface import Source
 from dpxpres.engines.tar import own_manifest
 from dpxpres.errors import SourceChangedError
 from dpxpres.progress import Advance
 from dpxpres.sequence.inventory import Entry, Inventory
 from dpxpres.storage import hashing
+from dpxpres.storage.overlap import overlapped
 
 _BATCH_BYTES = 4 << 20
 _WRITE_BACK_BYTES = 32 << 20
+_LARGEST_READ_AHEAD = 96 << 20  # Any 4K frame.
+_MOST_THREADS = 3  # The one MD5 of the whole file, as it is read back, would waste any more.
 _NAME_FIELD = 100
-
-# A file's start, then its blocks.
-_Piece = Entry | bytes
 
 
 def exact_size(name: str, inventory: Inventory) -> int:
@@ -54,13 +53,12 @@ def header(name: str, size: int, mtime: int, *, is_folder: bool = False) -> byte
     return member.tobuf(tarfile.GNU_FORMAT)
 
 
-def write(source: Source, file: BinaryIO, advance: Advance) -> dict[str, str]:
-    """Returns the MD5 of each source file. Reading, hashing and writing each have a thread."""
-    md5s: dict[str, str] = {}
+def write(source: Source, file: BinaryIO, threads: int, advance: Advance) -> dict[str, str]:
+    """Returns the MD5 of each source file. Several are read and hashed at once, and written in order."""
+    md5s = dict.fromkeys((entry.path for entry in source.inventory.files), "")
     written = flushed = 0
-    with closing(ahead(_stream(source, md5s))) as stream:
-        for parts in stream:
-            chunk = b"".join(parts)  # Here, to spare the hashing thread, which sets the pace.
+    with closing(_stream(source, md5s, min(threads, _MOST_THREADS))) as stream:
+        for chunk in stream:
             written += file.write(chunk)
             advance(len(chunk))
             if written - flushed >= _WRITE_BACK_BYTES:  # Sets the disk writing now, and not only at the fsync.
@@ -70,45 +68,45 @@ def write(source: Source, file: BinaryIO, advance: Advance) -> dict[str, str]:
     return md5s
 
 
-def _stream(source: Source, md5s: dict[str, str]) -> Generator[list[bytes], None, None]:
+def _stream(source: Source, md5s: dict[str, str], threads: int) -> Generator[bytes, None, None]:
     top = source.folder.name
-    yield list(_folder_headers(source))
-    path, left, digest = "", 0, hashing.new("md5")
-    with closing(ahead(_batches(source))) as batches:
-        for batch in batches:
-            parts = []
-            for piece in batch:
-                if isinstance(piece, bytes):
-                    digest.update(piece)
-                    parts.append(piece)
-                    left -= len(piece)
-                else:
-                    path, left, digest = piece.path, piece.size, hashing.new("md5")
-                    padding = bytes(-piece.size % tarfile.BLOCKSIZE)
-                    parts.append(header(f"{top}/{path}", piece.size, piece.mtime_ns // 10**9))
-                if not left:
-                    md5s[path] = digest.hexdigest()
-                    parts.append(padding)
-            yield parts
-    manifest = own_manifest.render(top, md5s)
-    heading = header(own_manifest.name_for(top), len(manifest), int(time.time()))
-    yield [heading, manifest, bytes(-len(manifest) % tarfile.BLOCKSIZE)]
 
-
-def _batches(source: Source) -> Generator[list[_Piece], None, None]:
-    """Handing each tiny file from thread to thread would cost more than reading it."""
-    batch: list[_Piece] = []
-    size = 0
-    for entry in source.inventory.files:
-        batch.append(entry)
-        size += tarfile.BLOCKSIZE
+    def member(entry: Entry) -> Iterator[bytes]:
+        digest = hashing.new("md5")
+        yield header(f"{top}/{entry.path}", entry.size, entry.mtime_ns // 10**9)
         for block in source_files.blocks(source, entry):
-            batch.append(block)
-            size += len(block)
-            if size >= _BATCH_BYTES:
-                yield batch
-                batch, size = [], 0
-    yield batch
+            digest.update(block)
+            yield block
+        md5s[entry.path] = digest.hexdigest()
+        yield bytes(-entry.size % tarfile.BLOCKSIZE)
+
+    def read(batch: list[Entry]) -> Iterable[bytes]:
+        parts = (part for entry in batch for part in member(entry))
+        if batch[0].size > _LARGEST_READ_AHEAD:
+            return parts  # Read only as it is written.
+        return list(parts) if len(batch) == 1 else [b"".join(parts)]
+
+    yield b"".join(_folder_headers(source))
+    with closing(overlapped(read, _batches(source.inventory.files), threads)) as batches:
+        for batch in batches:
+            yield from batch
+    manifest = own_manifest.render(top, md5s)
+    yield header(own_manifest.name_for(top), len(manifest), int(time.time()))
+    yield manifest + bytes(-len(manifest) % tarfile.BLOCKSIZE)
+
+
+def _batches(files: Iterable[Entry]) -> Iterator[list[Entry]]:
+    """Handing each tiny file from thread to thread would cost more than reading it. A large one goes alone."""
+    batch: list[Entry] = []
+    size = 0
+    for entry in files:
+        if batch and size + entry.size > _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+        batch.append(entry)
+        size += tarfile.BLOCKSIZE + entry.size
+    if batch:
+        yield batch
 
 
 def _folder_headers(source: Source) -> Iterator[bytes]:
