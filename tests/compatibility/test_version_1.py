@@ -8,10 +8,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
-
-from dpxpres.layout import Place, Stage
 from support.command import contents
 from support.tree import restored
+
+from dpxpres.layout import Place, Stage
 
 STORED = Path(__file__).with_name("version_1")
 
