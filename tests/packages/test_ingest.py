@@ -114,3 +114,15 @@ def test_another_package_of_the_same_name_is_never_overwritten(received, reposit
 
 def test_a_package_is_not_its_own_copy(received):
     assert "inside it" in ingest(received, received.parent, expect=2).stderr
+
+
+def test_what_came_beside_the_data_is_ingested_too(received, repository):
+    put(received / "README.txt", b"Scanned wet.")
+    put(received / "reports/reel 1/condition.txt", b"Shrunken.")
+    ingest(received, repository)
+    stored = contents(repository / REEL)
+    del stored["INGEST_metadata.json"]
+    assert stored == contents(received)
+    assert "Already ingested" in ingest(received, repository).stdout
+    put(received / "README.txt", b"Scanned dry.")
+    assert "README.txt differs" in ingest(received, repository, expect=1).stderr

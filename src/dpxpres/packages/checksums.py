@@ -1,5 +1,6 @@
 """A package's manifest: making it, and comparing the files with it."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from dpxpres.packages.findings import Finding, Outcome
 from dpxpres.packages.folder import DATA, MANIFEST, Package
 from dpxpres.sequence.inventory import is_junk
 from dpxpres.storage import Storage, hashing
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,20 @@ def create_manifest(storage: Storage, package: Package) -> dict[str, str]:
     if faults := [f"{finding.path}: {finding.rule}" for finding in package.faults()]:
         raise FormatError(f"No manifest can be made for {package.folder}: {some_of(faults, separator='; ')}.")
     md5s = compute(package)
+    if unlike := _unlike_earlier_manifest(package, md5s):
+        _log.warning("Since the %s that is now replaced, %s.", MANIFEST, some_of(unlike))
     storage.write(package.folder / MANIFEST, manifests.render(md5s), replace=True)
     return md5s
+
+
+def _unlike_earlier_manifest(package: Package, md5s: Mapping[str, str]) -> list[str]:
+    """A new manifest vouches for damage as readily as for a correction, so a person must be told of both."""
+    try:
+        earlier = listing(package)
+    except FormatError:
+        return []
+    changed = [f"{path} has changed" for path, md5 in md5s.items() if earlier.md5s.get(path, md5) != md5]
+    return changed + [f"{one.path} has gone" for one in earlier.findings if one.code == "NO_SUCH_FILE"]
 
 
 def absence(package: Package) -> list[Finding]:
@@ -54,14 +69,13 @@ def listing(package: Package) -> Listing:
         )
     if not manifest.lines:
         return Listing({}, [*findings, Finding("BAD_MANIFEST", MANIFEST, "it must list files with their MD5s")])
-    matcher = manifests.Matcher(package.paths)
     md5s: dict[str, str] = {}
-    for line in manifest.lines:
-        if found := _find(matcher, line.path):
+    for line, found in zip(manifest.lines, _meant(package, [line.path for line in manifest.lines]), strict=True):
+        if found:
             if md5s.setdefault(found, line.md5) != line.md5:
                 rule = f"line {line.number} of the manifest must agree with an earlier one, {md5s[found]}"
                 findings.append(Finding("BAD_MANIFEST", found, rule, line.md5))
-        elif not _is_beside_data(package, manifests.tidy(line.path)):
+        elif not _is_passed_over(manifests.tidy(line.path)):
             findings.append(Finding("NO_SUCH_FILE", line.path, f"line {line.number} of the manifest lists it"))
     rule = "the manifest must list every file"
     findings += [Finding("NOT_IN_MANIFEST", path, rule) for path in package.paths if path not in md5s]
@@ -70,13 +84,34 @@ def listing(package: Package) -> Listing:
 
 def check(package: Package, listed: Listing, known: Mapping[str, str] | None = None) -> Outcome:
     """Names and content. Every file is read, unless this run has just done so and their MD5s are `known`."""
-    actual = known or (compute(package) if listed.md5s else {})
+    actual = dict(known or (compute(package) if listed.md5s else {}))
+    beside = [path for path in listed.md5s if path not in actual]
+    actual |= hashing.md5_files(package.folder, beside)
     differing = [
         Finding("BAD_CHECKSUM", path, f"its MD5 must be {md5}, as in the manifest", actual[path])
         for path, md5 in listed.md5s.items()
         if actual[path] != md5
     ]
-    return Outcome("checksums", package.paths, [*listed.findings, *differing])
+    return Outcome("checksums", [*package.paths, *beside], [*listed.findings, *differing])
+
+
+def _meant(package: Package, written: list[str]) -> list[str | None]:
+    """The file for each path. A manifest that starts above data/ may also list files beside it."""
+    matcher = manifests.Matcher(package.paths)
+    paths, meant = [manifests.tidy(one) for one in written], [_find(matcher, one) for one in written]
+    tops = {  # What the supplier called the package's folder.
+        "".join(f"{step}/" for step in path.split("/")[: path.count("/") - found.count("/")])
+        for path, found in zip(paths, meant, strict=True)
+        if found and path.count("/") >= found.count("/")
+    }
+    if not (tops and (enclosed := [path for path in package.beside if path not in logs.OUR_FILES])):
+        return meant
+    beside = manifests.Matcher(enclosed)
+    for at, path in enumerate(paths):
+        below = (path[:end] for end in range(len(path)) if not end or path[end - 1] == "/")
+        inner = (path.removeprefix(top) for top in below if top in tops)
+        meant[at] = next(filter(None, (beside.find(one) for one in inner if not one.startswith(DATA))), meant[at])
+    return meant
 
 
 def _find(matcher: manifests.Matcher, written: str) -> str | None:
@@ -88,7 +123,6 @@ def _find(matcher: manifests.Matcher, written: str) -> str | None:
     return next(filter(None, map(matcher.find, (DATA + path, *(path[start + 1 :] for start in starts)))), None)
 
 
-def _is_beside_data(package: Package, path: str) -> bool:
-    """A manifest of the whole folder also lists junk, logs and itself. None of them is delivered data."""
-    name = path.rpartition("/")[2]
-    return is_junk(name) or (DATA not in path and logs.is_there(package, name))
+def _is_passed_over(path: str) -> bool:
+    """A manifest of the whole folder also lists junk, logs and itself. None of them was delivered."""
+    return is_junk(path) or (DATA not in path and path.rpartition("/")[2] in logs.OUR_FILES)

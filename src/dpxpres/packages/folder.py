@@ -32,6 +32,18 @@ class Package:
     def paths(self) -> list[str]:
         return [entry.path for entry in self.files]
 
+    @cached_property
+    def beside(self) -> list[str]:
+        """The regular files outside data/: the manifest, the logs, and whatever else the supplier sent."""
+        found = []
+        with os.scandir(self.folder) as listing:
+            for top in listing:
+                if top.is_file(follow_symlinks=False) and not inventory.is_junk(top.name):
+                    found.append(top.name)
+                elif top.is_dir(follow_symlinks=False) and f"{top.name}/" != DATA:
+                    found += [f"{top.name}/{entry.path}" for entry in inventory.take(Path(top)).files]
+        return sorted(found)
+
     def faults(self) -> list[Finding]:
         """What no profile accepts, since no manifest could vouch for it."""
         rule = "it must be a file or a folder, not a link or a special file"

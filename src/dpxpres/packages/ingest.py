@@ -13,7 +13,7 @@ from dpxpres.packages.findings import Finding, InvalidPackageError, Listener, Ou
 from dpxpres.packages.folder import DATA, MANIFEST, METADATA, Package
 from dpxpres.packages.profile import Profile
 from dpxpres.sequence.inventory import Entry
-from dpxpres.storage import Storage
+from dpxpres.storage import Storage, hashing
 
 EVENT = "package_ingested"
 
@@ -39,14 +39,12 @@ def ingest(storage: Storage, package: Package, profile: Profile, repository: Pat
     md5s = _received_md5s(package, listener)
     description = catalogue.describe(package, profile, md5s)
     if os.path.lexists(target):
-        in_data = {path.removeprefix(DATA): md5 for path, md5 in md5s.items()}
-        if found := transfer.differences(target / DATA, in_data):
+        in_data = {path.removeprefix(DATA): md5s[path] for path in package.paths}
+        if found := transfer.differences(target / DATA, in_data) or _unlike_beside(package, target):
             raise transfer.occupied(target, found)
         return Ingested(target, True, description)
-    plan = {path: transfer.Original(package.folder / path, md5) for path, md5 in md5s.items()}
-    for name in (MANIFEST, *(log.value for log in logs.Log)):
-        if logs.is_there(package, name):
-            plan[name] = transfer.Original(package.folder / name, None)
+    paths = (*package.paths, *(path for path in package.beside if path != METADATA))
+    plan = {path: transfer.Original(package.folder / path, md5s.get(path)) for path in paths}
     with transfer.assembled(storage, plan, target, [DATA + path for path in package.data.empty_folders]) as copy:
         storage.write(copy / METADATA, catalogue.render(description))
         storage.move(copy, target)
@@ -66,6 +64,19 @@ def announce(ingested: Ingested, settings: Settings) -> int:
     return len(hooks.listening(settings, EVENT))
 
 
+def _unlike_beside(package: Package, copy: Path) -> list[str]:
+    """How an earlier copy differs in what the supplier sent beside the data."""
+    found = []
+    for path in package.beside:
+        if path in logs.OUR_FILES:
+            continue
+        if not (copy / path).is_file():
+            found.append(f"it lacks {path}")
+        elif hashing.md5_file(copy / path) != hashing.md5_file(package.folder / path):
+            found.append(f"its {path} differs")
+    return found
+
+
 def _changed_since_receipt(package: Package) -> list[Finding]:
     status = (package.folder / MANIFEST).stat()
     manifest = Entry(MANIFEST, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -83,4 +94,4 @@ def _received_md5s(package: Package, listener: Listener) -> Mapping[str, str]:
             f"{package.folder} has not passed receipt as it is now, so nothing was ingested.",
             "Run `dpxpres package receive -C` on it.",
         )
-    return {path: listed.md5s[path] for path in package.paths}
+    return listed.md5s

@@ -11,7 +11,7 @@ from dpxpres import __version__
 from dpxpres.errors import StorageError, printable
 from dpxpres.formats import text
 from dpxpres.packages.findings import ALL_VALID, ERRORS_FOUND, Finding, Outcome
-from dpxpres.packages.folder import DATA, Package
+from dpxpres.packages.folder import DATA, MANIFEST, METADATA, Package
 from dpxpres.packages.profile import Profile
 from dpxpres.sequence.inventory import Entry
 from dpxpres.storage import Storage
@@ -36,6 +36,7 @@ class Log(Enum):
 
 DELIVERY = (Log.FILENAMES, Log.METADATA, Log.PACKAGE)
 RECEIPT = (Log.RECEIVED_PACKAGE, Log.RECEIVED_MANIFEST, Log.RECEIVED_FILENAMES, Log.RECEIVED_METADATA)
+OUR_FILES = (MANIFEST, METADATA, *(log.value for log in Log))  # Written again by each run of their command.
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:

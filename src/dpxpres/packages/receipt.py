@@ -41,7 +41,8 @@ def _copied(storage: Storage, package: Package, staging: Path) -> Package:
     listed = archives.regular_files(package.folder)
     storage.make_folder(staging)
     plan = {entry.path: transfer.Original(package.folder / entry.path, None) for entry in listed.files}
-    transfer.copy_folder(storage, plan, target, listed.empty_folders)
+    with transfer.assembled(storage, plan, target, listed.empty_folders) as copy:
+        storage.move(copy, target)
     return open_package(target)
 
 
