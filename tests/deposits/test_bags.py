@@ -172,3 +172,33 @@ def test_export_overwrites_nothing_and_copies_no_damage(tmp_path):
     with pytest.raises(VerificationError, match=r"notes/a\.txt"):
         export(Storage(), root, tmp_path / "out")
     assert sorted(os.listdir(tmp_path)) == ["d", "taken"]
+
+
+@pytest.mark.parametrize("for_bagit", [False, True])
+def test_a_file_that_differs_from_the_mets_is_not_sealed_into_a_bag(tmp_path, for_bagit):
+    deposit = make(tmp_path / "d", bagit=for_bagit)
+    run_mets(deposit.root)
+    fill(deposit.objects, {"letter.pdf": b"Damaged."})
+    before = kept(deposit.root)
+    with pytest.raises(VerificationError, match=r"objects/letter\.pdf has the sha256"):
+        bag(deposit.root, "md5")
+    assert kept(deposit.root) == before
+    run_mets(deposit.root, "letter.pdf")
+    assert not bag(deposit.root).warnings
+
+
+def test_bagging_warns_of_a_mets_that_lists_other_files(tmp_path):
+    deposit = make(tmp_path / "d")
+    run_mets(deposit.root)
+    (deposit.objects / "letter.pdf").rename(deposit.objects / "renamed.pdf")
+    [warning] = bag(deposit.root).warnings
+    assert "objects/letter.pdf is in mets.xml, and missing" in warning
+    assert "objects/renamed.pdf is not in mets.xml" in warning
+
+
+def test_an_empty_accept_accepts_nothing(tmp_path):
+    deposit = make(tmp_path / "d")
+    run_mets(deposit.root)
+    fill(deposit.objects, {"letter.pdf": b"Damaged."})
+    with pytest.raises(UsageError, match="--accept"):
+        run_mets(deposit.root, "")

@@ -1,5 +1,6 @@
 """A METS from another system, or edited by a person, keeps all that it had."""
 
+import os
 import re
 from collections import Counter
 from datetime import UTC, datetime
@@ -23,7 +24,7 @@ from support.deposits import (
 from dpxpres.deposits import layout
 from dpxpres.deposits.creation import make_bag
 from dpxpres.deposits.events import add_events
-from dpxpres.errors import FormatError, UsageError
+from dpxpres.errors import FormatError, UsageError, VerificationError
 from dpxpres.formats import mets_validation, premis
 from dpxpres.storage import DryRun, Storage
 
@@ -168,14 +169,12 @@ def test_other_commands_add_events_once_and_the_bag_stays_valid(tmp_path):
     run_mets(root)
     make_bag(Storage(), root, (), ())
     deposit = layout.find(root / "data")
-    fill(deposit.content, {"objects/letter.tif": b"made", "access/letter.jpg": b"made too"})
-    events = {"objects/letter.pdf": [EVENT], "objects/letter.tif": [EVENT]}
-    made = ["objects/letter.tif", deposit.content / "access/letter.jpg", tmp_path / "outside.jpg"]
+    events = {"objects/letter.pdf": [EVENT]}
     before = contents(root)
-    add_events(DryRun(print), deposit, events, made=made)
+    add_events(DryRun(print), deposit, events)
     assert contents(root) == before
     for _ in range(2):
-        add_events(Storage(), deposit, events, made=made)
+        add_events(Storage(), deposit, events)
     found = {path: one["events"] for path, one in described(deposit.mets).items()}
     assert found == {f"objects/{name}": [] for name in FILES} | {
         path: [("normalization", "success")] for path in events
@@ -183,3 +182,24 @@ def test_other_commands_add_events_once_and_the_bag_stays_valid(tmp_path):
     assert faults(root) == []
     with pytest.raises(UsageError, match="not a file in"):
         add_events(Storage(), deposit, {"../bagit.txt": [EVENT]})
+
+
+def test_an_event_does_not_vouch_for_a_file_that_was_damaged_on_its_way(tmp_path):
+    deposit = make(tmp_path / "d")
+    fill(deposit.metadata, {"siegfried/siegfried.csv": report_csv()})
+    os.utime(deposit.metadata / "siegfried/siegfried.csv", (0, 0))
+    fill(deposit.objects, {"letter.pdf": b"Damaged."})
+    add_events(Storage(), deposit, {"objects/letter.pdf": [EVENT]})
+    assert mets_validation.problems(deposit.mets) == []
+    run_identify(deposit.root)
+    with pytest.raises(VerificationError, match=r"letter\.pdf has the sha256"):
+        run_mets(deposit.root)
+
+
+def test_adding_an_event_says_so_when_the_mets_had_been_edited_in_its_bag(tmp_path, caplog):
+    root = make(tmp_path / "d").root
+    make_bag(Storage(), root, (), ())
+    deposit = layout.find(root)
+    deposit.mets.write_bytes(deposit.mets.read_bytes() + b"\n")
+    add_events(Storage(), deposit, {"objects/letter.pdf": [EVENT]})
+    assert "had been edited since it was bagged" in caplog.text

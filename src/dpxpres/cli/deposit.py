@@ -10,6 +10,7 @@ import click
 
 from dpxpres.cli.invocation import Invocation, examples, pass_invocation, scheduler_option
 from dpxpres.errors import UsageError, some_of
+from dpxpres.units import count_text, size_text
 
 if TYPE_CHECKING:
     from dpxpres.deposits.describe import Summary
@@ -35,7 +36,7 @@ _accept = click.option(
 
 
 def _files(count: int) -> str:
-    return f"{count:,} file{'' if count == 1 else 's'}"
+    return count_text(count, "file")
 
 
 @click.group(epilog=examples("dpxpres deposit init letters", "dpxpres deposit run letters"))
@@ -194,7 +195,6 @@ def bag(invocation: Invocation, folder: Path, algorithms: Sequence[str], info: S
     """
     from dpxpres.deposits.creation import make_bag
     from dpxpres.storage import Storage
-    from dpxpres.units import size_text
 
     bagged = make_bag(Storage(), folder, algorithms, info)
     for warning in bagged.warnings:

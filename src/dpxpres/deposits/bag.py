@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,11 +80,23 @@ class Bag:
         lines = [line for line in self.text_of(name).split("\n") if line.strip()]
         for ending in ("\n", "\r\n"):
             for last in (ending, ""):
-                candidate = hashing.new(algorithm)
-                candidate.update((ending.join(lines) + last).encode("utf-8", "surrogateescape"))
-                if candidate.hexdigest() == digest:
+                if digest_of((ending.join(lines) + last).encode("utf-8", "surrogateescape"), algorithm) == digest:
                     return True
         return False
+
+    def disagreements(self, paths: Collection[str]) -> Iterator[str]:
+        """How these files, which must exist, differ from the payload manifests."""
+        for manifest in self.payload:
+            for path, digest in manifest.digests():
+                if path in paths and (found := self.holdings.digest(path, manifest.algorithm)) != digest:
+                    yield f"{path} has the {manifest.algorithm} {found}, but {digest} in {manifest.name}"
+
+    def mets_warnings(self) -> list[str]:
+        """For a caller that is about to list the METS as it now is."""
+        mets = self.holdings.deposit.mets
+        if mets.name in self.holdings.files and any(self.disagreements([mets.name])):
+            return [f"{mets} had been edited since it was bagged. The manifest now has it as it is."]
+        return []
 
     def changed_tag_files(self) -> list[str]:
         """Manifests and bag-info that are not what the tag manifests say. Rewriting them would hide that."""
@@ -155,6 +167,12 @@ class Bag:
 
 def _composed(path: str) -> str:
     return unicodedata.normalize("NFC", path)
+
+
+def digest_of(content: bytes, algorithm: str) -> str:
+    digest = hashing.new(algorithm)
+    digest.update(content)
+    return digest.hexdigest()
 
 
 def bag_of(holdings: Holdings) -> Bag | None:

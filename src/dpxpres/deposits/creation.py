@@ -9,12 +9,12 @@ from pathlib import Path
 
 from dpxpres import __version__
 from dpxpres.deposits import layout, revision, validation
-from dpxpres.deposits.bag import bag_of
+from dpxpres.deposits.bag import bag_of, digest_of
 from dpxpres.deposits.holdings import SHA256, Holdings
 from dpxpres.deposits.layout import PAYLOAD, WORK, Deposit
 from dpxpres.errors import StorageError, UsageError, VerificationError, some_of
 from dpxpres.formats import bag, mets_outline, text
-from dpxpres.storage import Storage, hashing, in_place
+from dpxpres.storage import Storage, in_place
 
 _OURS = ("payload-oxum", "bagging-date", "bag-software-agent")
 
@@ -68,7 +68,9 @@ def make_bag(storage: Storage, path: Path, algorithms: Sequence[str], info: Sequ
         moving = [] if deposit.prefix else sorted(name for name in os.listdir(deposit.root) if name != WORK)
         _require_movable(storage, deposit.root, moving)
         algorithms = list(dict.fromkeys(algorithms or [SHA256]))
-        holdings.hash(payload, algorithms)
+        described = deposit.mets.exists()
+        holdings.hash(payload, {*algorithms, SHA256} if described else algorithms)
+        warnings = _compare_with_mets(holdings) if described else []
         tag_files = _tag_files(holdings, algorithms, lines)
         if taken := [name for name in tag_files if deposit.prefix and os.path.lexists(deposit.root / name)]:
             raise UsageError(f"{deposit.root / taken[0]} is in the way of the bag's own.", "Move it away.")
@@ -77,9 +79,9 @@ def make_bag(storage: Storage, path: Path, algorithms: Sequence[str], info: Sequ
                 revised.write(name, content)
             holdings.require_unchanged(payload, and_no_more=True)
             revised.commit(into_payload=moving)
-    foreign = [name for name in payload if text.is_legacy(name)]
-    warnings = [f"These names are not UTF-8, and other BagIt tools may refuse them: {some_of(foreign)}."]
-    return Bagged(deposit.root, len(payload), sum(sizes), False, warnings if foreign else ())
+    if foreign := [name for name in payload if text.is_legacy(name)]:
+        warnings.append(f"These names are not UTF-8, and other BagIt tools may refuse them: {some_of(foreign)}.")
+    return Bagged(deposit.root, len(payload), sum(sizes), False, warnings)
 
 
 def _info_line(given: str) -> str:
@@ -106,16 +108,23 @@ def _tag_files(holdings: Holdings, algorithms: Sequence[str], info: Sequence[str
     files[bag.DECLARATION] = declaration.render()
     listed = sorted(files.items())
     for algorithm in algorithms:
-        lines = (bag.Line(_digest(content, algorithm), name) for name, content in listed)
+        lines = (bag.Line(digest_of(content, algorithm), name) for name, content in listed)
         files[f"tagmanifest-{algorithm}.txt"] = bag.render_manifest(lines).encode()
     files[bag.DECLARATION] = files.pop(bag.DECLARATION)  # Last, so that no other tool sees a bag too soon.
     return files
 
 
-def _digest(content: bytes, algorithm: str) -> str:
-    digest = hashing.new(algorithm)
-    digest.update(content)
-    return digest.hexdigest()
+def _compare_with_mets(holdings: Holdings) -> list[str]:
+    """A new manifest would vouch for a damaged file, so that is refused. Returns warnings of lesser faults."""
+    deposit = holdings.deposit
+    findings = validation.check_mets(holdings, schema=False)
+    if findings.changed:
+        raise VerificationError(
+            f"{deposit.root} was not bagged: {some_of(findings.changed, separator='; ')}.",
+            "Restore each file or, if it was changed on purpose, use `dpxpres deposit run --accept PATH`.",
+        )
+    faults = some_of(findings.errors, separator="; ")
+    return [f"The METS in {deposit.root} is not valid: {faults}."] if faults else []
 
 
 def _require_valid(holdings: Holdings) -> None:

@@ -50,7 +50,7 @@ def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ())
         *evidence.disagreements,
         *(said for path, said in evidence.earlier_disagreements.items() if path not in vouched_for),
         *(found[0] for path, found in replaced.items() if path not in accepted),
-        *(_against_bag(bag, set(objects) - accepted) if bag else ()),
+        *(bag.disagreements(set(objects) - accepted) if bag else ()),
     ]
     if disagreements:
         raise VerificationError(
@@ -95,13 +95,6 @@ def _record(mets: Mets, holdings: Holdings, evidence: Evidence, path: str, forme
         mets.add_event(path, scan.event(path))
 
 
-def _against_bag(bag: Bag, paths: Collection[str]) -> Iterator[str]:
-    for manifest in bag.payload:
-        for path, digest in manifest.digests():
-            if path in paths and (found := bag.holdings.digest(path, manifest.algorithm)) != digest:
-                yield f"{path} has the {manifest.algorithm} {found}, but {digest} in {manifest.name}"
-
-
 def _gaps(holdings: Holdings, mets: Mets, bag: Bag | None, accepted: Collection[str]) -> Iterator[str]:
     """A deposit may rightly be incomplete while it is assembled. `deposit validate` is stricter."""
     cure = "If that is on purpose, give them to --accept."
@@ -115,8 +108,7 @@ def _gaps(holdings: Holdings, mets: Mets, bag: Bag | None, accepted: Collection[
         yield f"The bag {root} lacks files that its manifest lists: {some_of(missing)}. {cure}"
     if extra := sorted(set(holdings.content).difference(listed, accepted, [name])):
         yield f"The bag {root} holds files that its manifest does not list: {some_of(extra)}. {cure}"
-    if name in holdings.files and any(_against_bag(bag, [name])):
-        yield f"{holdings.deposit.mets} had been edited since it was bagged. The manifest now has it as it is."
+    yield from bag.mets_warnings()
 
 
 def _accepted(holdings: Holdings, mets: Mets, bag: Bag | None, given: Collection[str]) -> set[str]:
@@ -125,6 +117,8 @@ def _accepted(holdings: Holdings, mets: Mets, bag: Bag | None, given: Collection
     listed = (path for manifest in (bag.payload if bag else ()) for path in manifest.paths)
     known = {*holdings.content, *mets.absent, *listed} if given else set()
     for written in given:
+        if not written.strip():  # As from a script's unset variable. It would mean the whole deposit.
+            raise UsageError("--accept was given no path.", "Give a file or a folder, or `.` for everything.")
         for base in (deposit.content, deposit.root, deposit.content / OBJECTS, os.curdir):
             path = os.path.relpath(os.path.realpath(os.path.join(base, written)), deposit.content.resolve())
             if found := {one for one in known if path in (one, os.curdir) or one.startswith(f"{path}/")}:

@@ -20,6 +20,7 @@ class Findings:
     files: int = 0
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    changed: list[str] = field(default_factory=list)  # Those errors in which a file differs from the METS.
 
 
 def settled_holdings(path: Path) -> Holdings:
@@ -146,7 +147,8 @@ def _compare(holdings: Holdings, mets: Mets, findings: Findings) -> None:
     recorded = {path: mets.recorded(path) for path in mets.files}
     holdings.hash(recorded, {algorithm for record in recorded.values() for algorithm, _ in record.digests})
     for path, record in recorded.items():
-        findings.errors += differences(holdings, path, record)
+        findings.changed += (found := differences(holdings, path, record))
+        findings.errors += found
         if not record.digests:
             findings.warnings.append(f"{path} has no hash in {name}")
         if record.virus:
