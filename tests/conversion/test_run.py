@@ -76,6 +76,34 @@ def test_a_rerun_makes_only_what_is_missing_altered_or_changed(bench):
     assert len(events_beside(bench.out)) == 7
 
 
+def test_a_copy_that_someone_has_edited_is_kept_when_it_is_made_again(bench, caplog):
+    bench.out = bench.source / "copies"
+    bench.run()
+    for edit in ("Retouched", "Retouched again"):
+        (bench.out / "access/a.txt").write_text(edit)
+        assert bench.run() == (1, 0, 0)
+    assert copies(bench.out) == {
+        "access/a.txt": ONLY.upper().encode(),
+        "replaced/access/a.txt": b"Retouched",
+        "replaced/access/a.2.txt": b"Retouched again",
+    }
+    assert "replaced/access/a.2.txt" in caplog.text
+
+
+def test_the_preservation_copy_of_a_source_that_has_since_changed_is_kept(bench):
+    bench.use({"text": {"extensions": ["txt"], "preservation": ["upper"], "access": ["upper"]}}, upper=UPPER)
+    bench.run()
+    os.utime(bench.source / "a.txt", (0, 0))
+    assert bench.run() == (2, 0, 0) and len(copies(bench.out)) == 2
+    write_files(bench.source, {"a.txt": "Only wo"})
+    assert bench.run() == (2, 0, 0)
+    assert copies(bench.out) == {
+        "access/a.txt": b"ONLY WO",
+        "preservation/a.txt": b"ONLY WO",
+        "replaced/preservation/a.txt": ONLY.upper().encode(),
+    }
+
+
 def test_a_changed_command_regenerates_but_a_new_name_or_time_limit_does_not(bench):
     bench.run()
     bench.use(renamed=UPPER | {"timeout": "99"})
@@ -280,7 +308,10 @@ def test_a_crash_at_any_rename_is_finished_by_the_next_run_with_one_event(tmp_pa
                 patch.setattr(syscalls, name, crashing)
             bench.run()
         assert bench.run()[2] == 0
-        assert copies(bench.out) == {"access/a.txt": (ONLY * (1 + regenerating)).upper().encode()}
+        found = copies(bench.out)
+        if regenerating and fatal == 1:  # The new receipt does not fit the old copy, which might be an edit.
+            assert found.pop("replaced/access/a.txt") == ONLY.upper().encode()
+        assert found == {"access/a.txt": (ONLY * (1 + regenerating)).upper().encode()}
         assert len(events_beside(bench.out)) == 1 + regenerating
 
 

@@ -94,6 +94,13 @@ def test_calling_again_reuses_the_copy_but_a_redelivery_gets_a_fresh_one(access,
     assert list(copies(access)) == ["a.mp4"] and len(events_beside(access)) == 2
 
 
+def test_someone_elses_file_of_the_films_name_is_kept(access, tmp_path):
+    (access / "a.mp4").write_bytes(b"A graded copy.")
+    [copy] = make(access, film(tmp_path / "a.mkv", "blue"))
+    assert colour_of(copy) == [0, 0, 255]
+    assert (access / "replaced/a.mp4").read_bytes() == b"A graded copy."
+
+
 def test_films_share_the_folder_at_once_and_one_asked_for_twice_is_made_once(access, tmp_path):
     a, b = film(tmp_path / "a.mkv"), film(tmp_path / "b.mkv")
     with ThreadPoolExecutor(3) as pool:

@@ -1,5 +1,6 @@
 """The output folder. A copy is made in a hidden workspace, gets its receipt, and only then takes its name."""
 
+import logging
 import os
 import stat
 import unicodedata
@@ -11,13 +12,18 @@ from pathlib import Path
 
 from dpxpres.conversion import receipts
 from dpxpres.conversion.instructions import Instruction
+from dpxpres.conversion.policies import Purpose
 from dpxpres.conversion.receipts import Receipt
 from dpxpres.errors import BusyError
 from dpxpres.formats import stored
 from dpxpres.storage import Storage, hashing
+from dpxpres.storage.disk import free_name
+
+log = logging.getLogger(__name__)
 
 STATE = ".dpxpres-convert"
 PREMIS = "premis"
+REPLACED = "replaced"
 
 
 def folded(name: str) -> str:
@@ -75,13 +81,19 @@ class OutputFolder:
             return "altered"
         if status.st_mtime_ns == product.mtime_ns:
             return ""
-        return "" if hashing.digest_file(file, ["sha256"])["sha256"] == product.sha256 else "altered"
+        return "" if _sha256(file) == product.sha256 else "altered"
 
     def publish(self, storage: Storage, file: Path, receipt: Receipt, *, over_strangers: bool = False) -> None:
         """The receipt goes first: after a crash in between, the name is known to be ours and is made again."""
         target = self.path / receipt.output
         storage.make_folder(target.parent, below=self.path)
-        ours = over_strangers or self.receipt(receipt.output) is not None
+        earlier = self.receipt(receipt.output)
+        ours = over_strangers or earlier is not None
+        if ours and target.is_file() and (reason := _why_keep(target, earlier, receipt)):
+            kept = free_name(self.path / REPLACED / receipt.output)
+            storage.make_folder(kept.parent, below=self.path)
+            storage.move(target, kept)
+            log.warning("%s %s, so it is kept as %s.", target, reason, kept)
         self.keep(storage, receipt)
         if ours:
             storage.replace(file, target)
@@ -102,6 +114,22 @@ class OutputFolder:
         for folder in (self.path / STATE / "work").glob(f"{key}.*"):
             with suppress(OSError):  # A late attempt may still be writing there. The next run tries again.
                 storage.remove_tree(folder)
+
+
+def _why_keep(file: Path, earlier: Receipt | None, new: Receipt) -> str:
+    """Why the file that a new copy displaces could not be made again. Empty when it could."""
+    found = _sha256(file)
+    if found == new.product.sha256:
+        return ""
+    if earlier is None or found != earlier.product.sha256:
+        return "is not as dpxpres made it"
+    if earlier.stamp != new.stamp and new.output.startswith(f"{Purpose.PRESERVATION}/"):
+        return "preserves its source as it was before a change"
+    return ""
+
+
+def _sha256(file: Path) -> str:
+    return hashing.digest_file(file, ["sha256"])["sha256"]
 
 
 def _key(name: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dpxpres.conversion import naming, sources
 from dpxpres.conversion.instructions import Instruction, called_for
-from dpxpres.conversion.outputs import PREMIS, STATE, OutputFolder
+from dpxpres.conversion.outputs import PREMIS, REPLACED, STATE, OutputFolder
 from dpxpres.conversion.policies import Policies, Purpose
 from dpxpres.conversion.sources import Source
 from dpxpres.deposits import layout
@@ -93,7 +93,7 @@ class Plan:
 def make(path: Path, policies: Policies, purposes: Collection[Purpose], folder: OutputFolder | None) -> Plan:
     if folder:
         require_apart(path, folder, purposes)
-    ours = [folder.path / name for name in (STATE, PREMIS, *Purpose)] if folder else []
+    ours = [folder.path / name for name in (STATE, PREMIS, REPLACED, *Purpose)] if folder else []
     if deposit := layout.find(path):
         log.info("%s is a deposit: only %s is converted, and events go in its METS.", path, deposit.objects)
         path = deposit.objects
