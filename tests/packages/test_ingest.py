@@ -126,3 +126,13 @@ def test_what_came_beside_the_data_is_ingested_too(received, repository):
     assert "Already ingested" in ingest(received, repository).stdout
     put(received / "README.txt", b"Scanned dry.")
     assert "README.txt differs" in ingest(received, repository, expect=1).stderr
+
+
+def test_publishing_a_package_takes_its_data_alone_and_never_calls_the_archive_its_own_copy(received, repository):
+    put(received / "invoices/1.txt", b"Private.")
+    ingest(received, repository)
+    out = received.parent / "Out"
+    publish = ["package", "publish", put(received.parent / "list", REEL.encode()), "--repository", repository]
+    assert "another" in dpxpres(*publish, "-o", out, "--drive", out.parent, expect=2).stderr
+    dpxpres(*publish, "-o", out)
+    assert contents(out / "data") == contents(received / "data")

@@ -17,6 +17,7 @@ from dpxpres.cli.package_options import (
     package_folder,
     rule_options,
 )
+from dpxpres.errors import UsageError
 from dpxpres.packages.findings import InvalidPackageError
 from dpxpres.units import count_text, size_text
 
@@ -169,6 +170,10 @@ def publish(
     transfer.require_outside(output, repository)
     if drive:
         transfer.require_outside(drive, output)
+        if drive.resolve() == output.parent.resolve():
+            raise UsageError(
+                f"The archive is made in {drive}, so that is no copy.", "Give --drive another folder."
+            )
     chosen = selection.select(list_file, repository)
     md5s = publication.build(storage, repository, chosen, documents, output)
     size = size_text(sum(entry.size for entry in chosen))

@@ -27,7 +27,8 @@ def listener(invocation: Invocation, most: int | None = _MOST_SHOWN) -> Listener
 
 def invalid(checked: "Package", profile: "Profile", prefix: str) -> InvalidPackageError:
     is_film = profile.sequence_name is None and any(path.lower().endswith(".dpx") for path in checked.paths)
-    cure = "For a film scan, give --profile dpx." if is_film else "Correct them, then run on that folder with -C."
+    cure = "For a film scan, run on that folder with --profile dpx -C."
+    cure = cure if is_film else "Correct them, then run on that folder with -C."
     return InvalidPackageError(f"{near(checked.folder)} has faults, listed in its {prefix} logs.", cure)
 
 

@@ -41,8 +41,7 @@ def _copied(storage: Storage, package: Package, staging: Path) -> Package:
     listed = archives.regular_files(package.folder)
     storage.make_folder(staging)
     plan = {entry.path: transfer.Original(package.folder / entry.path, None) for entry in listed.files}
-    with transfer.assembled(storage, plan, target, listed.empty_folders) as copy:
-        storage.move(copy, target)
+    transfer.copy_folder(storage, plan, target, listed.empty_folders)
     return open_package(target)
 
 

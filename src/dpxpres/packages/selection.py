@@ -52,12 +52,18 @@ def _lines(list_file: Path) -> Iterator[tuple[int, str]]:
             yield number, quoted[1].replace('""', '"') if quoted else line.rstrip(",;\t")
 
 
+def _is_beside_data(path: str, packages: set[str]) -> bool:
+    steps = path.split("/")
+    inside = [at for at in range(len(steps)) if "/".join(steps[:at]) in packages]
+    return bool(inside) and f"{steps[inside[-1]]}/" != DATA
+
+
 class _Finder:
     def __init__(self, repository: Path, paths: Sequence[str]) -> None:
-        # A folder or a pattern means data, not the logs and the manifest that lie beside it.
+        # A folder or a pattern means data, not the logs, the manifest or the paperwork beside it.
         packages = {posixpath.dirname(path) for path in paths if posixpath.basename(path) == MANIFEST}
         packages = {folder for folder in packages if (repository / folder / DATA).is_dir()}
-        self._data = sorted(path for path in paths if posixpath.dirname(path) not in packages)
+        self._data = sorted(path for path in paths if not _is_beside_data(path, packages))
         self._starts = {f"{folder}/" for folder in (repository.absolute(), repository.resolve())}
         self._whole = manifests.Matcher(paths)
         self._by_name: dict[str, list[str]] = defaultdict(list)

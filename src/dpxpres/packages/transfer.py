@@ -25,6 +25,11 @@ class Original:
 Plan = Mapping[str, Original]
 
 
+def copy_folder(storage: Storage, plan: Plan, target: Path, empty_folders: Sequence[str] = ()) -> None:
+    with assembled(storage, plan, target, empty_folders) as folder:
+        storage.move(folder, target)
+
+
 @contextmanager
 def assembled(storage: Storage, plan: Plan, target: Path, empty_folders: Sequence[str] = ()) -> Iterator[Path]:
     """A hidden folder that holds exactly the plan's files, each read back, for the caller to move to `target`."""
