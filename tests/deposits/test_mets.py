@@ -228,3 +228,11 @@ def test_a_link_is_never_followed(tmp_path):
     (deposit.objects / "elsewhere").symlink_to(fill(tmp_path / "outside", FILES))
     assert "objects/elsewhere" in dpxpres("deposit", "run", deposit.root, expect=1).stderr
     assert "objects/elsewhere is a link or a special file" in faults(deposit.root)
+
+
+def test_files_put_beside_an_empty_objects_folder_are_pointed_out(tmp_path):
+    deposit = make(tmp_path / "d", {})
+    assert not run_mets(deposit.root).warnings
+    fill(deposit.root, {"letter.txt": b"Dear Sir,"})
+    [warning] = run_mets(deposit.root).warnings
+    assert "letter.txt" in warning

@@ -9,7 +9,7 @@ from dpxpres import progress
 from dpxpres.deposits.bag import Bag, bag_of
 from dpxpres.deposits.evidence import Evidence
 from dpxpres.deposits.holdings import SHA256, Holdings
-from dpxpres.deposits.layout import OBJECTS
+from dpxpres.deposits.layout import METADATA, OBJECTS
 from dpxpres.deposits.recording import differences, read_mets, save
 from dpxpres.errors import UsageError, VerificationError, some_of
 from dpxpres.formats import premis
@@ -99,6 +99,10 @@ def _gaps(holdings: Holdings, mets: Mets, bag: Bag | None, accepted: Collection[
     """A deposit may rightly be incomplete while it is assembled. `deposit validate` is stricter."""
     cure = "If that is on purpose, give them to --accept."
     name, root = holdings.deposit.mets.name, holdings.deposit.root
+    if not (holdings.objects or mets.files):
+        elsewhere = [path for path in holdings.content if path != name and not path.startswith(f"{METADATA}/")]
+        if elsewhere:
+            yield f"Only files in {holdings.deposit.objects} are described. Move there: {some_of(elsewhere)}."
     if mets.absent:
         yield f"{holdings.deposit.mets} lists files that are not there: {some_of(sorted(mets.absent))}. {cure}"
     if bag is None:
