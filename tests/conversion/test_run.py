@@ -369,6 +369,23 @@ def test_a_deposit_gets_its_events_in_its_mets_once(bench, tmp_path, bagged):
         bench.run(deposit)
 
 
+@pytest.mark.parametrize("bagged, out", [(False, "objects/c"), (False, "metadata"), (True, "data/c"), (True, "c")])
+def test_copies_never_land_in_a_deposit_whatever_is_converted(bench, tmp_path, bagged, out):
+    deposit = tmp_path / "deposit"
+    for command in ("init", "bag")[: 1 + bagged]:
+        dpxpres("deposit", command, deposit)
+    before, bench.out = contents(deposit), deposit / out
+    with pytest.raises(UsageError, match="is part of the deposit"):
+        bench.run()
+    assert contents(deposit) == before
+
+
+def test_an_empty_source_is_no_copy_in_a_named_format(bench):
+    write_files(bench.source, {"a.txt": ""})
+    bench.use(upper=UPPER | {"if_already": "copy"})
+    assert bench.run() == (0, 0, 1)
+
+
 def test_plan_runs_and_writes_nothing(bench, tmp_path):
     bench.use(upper=UPPER | {"command": ["touch", str(tmp_path / "ran")]})
     before = sorted(tmp_path.rglob("*"))

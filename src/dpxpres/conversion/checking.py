@@ -22,7 +22,8 @@ def checked(instruction: Instruction, file: Path) -> Product:
     status = os.lstat(file)
     if not stat.S_ISREG(status.st_mode):
         raise FormatError("The result is a link or a folder, not a file.")
-    if not status.st_size and (instruction.routine.commands or instruction.stamp.size):
+    plain_copy = not instruction.routine.commands and instruction.routine.format == SAME_FORMAT
+    if not status.st_size and (instruction.stamp.size or not plain_copy):
         raise FormatError("The result is empty.")
     with open(file, "rb") as start:
         if start.read(4) == b"RIFF" and start.read(8)[4:] == b"WAVE" and status.st_size > _RIFF_LIMIT:

@@ -14,6 +14,7 @@ from dpxpres.conversion.sources import Source
 from dpxpres.deposits import layout
 from dpxpres.deposits.layout import Deposit
 from dpxpres.errors import UsageError, explain
+from dpxpres.formats.bag import DECLARATION
 from dpxpres.units import count_text
 
 log = logging.getLogger(__name__)
@@ -116,7 +117,17 @@ def require_apart(path: Path, folder: OutputFolder, purposes: Collection[Purpose
     real = path.resolve()
     if real == folder.path or any(real.is_relative_to((folder.path / one).resolve()) for one in purposes):
         raise UsageError(f"The copies would land among their sources in {path}.", "Give -o another folder.")
-    if deposit := layout.find(path):
+    for above in (folder.path, *folder.path.parents):
+        # Any folder may have an `objects`, so one that is not being converted must show a METS or a bag too.
+        if (above / layout.METS).is_file() or (above / DECLARATION).is_file():
+            _require_outside(folder, layout.find(above))
+    _require_outside(folder, layout.find(path))
+
+
+def _require_outside(folder: OutputFolder, deposit: Deposit | None) -> None:
+    if deposit:
         held = (deposit.root,) if deposit.is_bag else (deposit.objects, deposit.metadata)
         if any(folder.path.is_relative_to(one.resolve()) for one in held):
-            raise UsageError(f"{folder.path} is part of the deposit {path}.", "Give -o a folder outside it.")
+            raise UsageError(
+                f"{folder.path} is part of the deposit {deposit.root}.", "Give -o a folder outside it."
+            )
