@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 
 # Many tests spend their time waiting on outside programs, so four at once suits even two cores.
 test: $(VENV)/.installed-test
-	$(VENV)/bin/python -m pytest -n 4 $(PYTEST_ARGS)
+	$(VENV)/bin/python -m pytest -n 4 --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

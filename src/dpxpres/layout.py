@@ -27,6 +27,7 @@ class Place(Enum):
         return "/".join(parts[1:]) if parts[1] == "part_whole_split" else parts[-1]
 
 
+WAITING_PLACES = (Place.ASSESS, Place.OVERSIZED, Place.WAIT_FFV1, Place.WAIT_TAR)
 DONE = (Place.COMPLETED, Place.TO_DELETE)
 
 

@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
+# A signal that the kernel gives to another thread is acted on only when the main one wakes from its wait.
+WAKE_SECONDS = 0.1
+
 _requested = threading.Event()
 _conditions: list[Callable[[], bool]] = []
 _own_condition: ContextVar[Callable[[], bool] | None] = ContextVar("stop_condition", default=None)

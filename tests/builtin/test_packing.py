@@ -104,7 +104,8 @@ def test_frames_run_in_numeric_order_under_any_name(tmp_path):
     for shade, name in enumerate(names):
         (folder / name).write_bytes(header(Kind("Y", 8, 0)) + bytes([shade]) * 64 * 48)
     job = job_for(folder)
-    assert "backslash" in BuiltinEngine().pack(job).warnings[0]
+    assert "backslash" in BuiltinEngine().obstacle(job.source)
+    assert "backslash" in BuiltinEngine(portable=False).pack(job).warnings[0]
     assert restored(job.output) == named_contents(folder)
     with av.open(str(job.output)) as container:
         assert [frame.to_ndarray()[0, 0] for frame in container.decode(video=0)] == [0, 1, 2]

@@ -67,3 +67,10 @@ def test_a_leftover_that_cannot_be_cleared_stops_no_other_sequence(tree, monkeyp
     monkeypatch.setattr(syscalls, "rmdir", refusing)
     tree.deliver(NAME)
     assert (tree.run_here(), tree.handed_over()) == (1, [FILE])
+
+
+def test_a_file_that_never_reached_ingest_is_not_waited_for(tree, monkeypatch):
+    fail_the_delivering_rename(tree, monkeypatch, Stopped)
+    (tree.folder(NAME) / "late.txt").write_text("late")
+    tree.run_here()
+    assert (tree.run_here(), tree.handed_over()) == (0, [FILE])

@@ -17,7 +17,7 @@ from dpxpres.layout import Place, Stage
 from dpxpres.storage import hashing, locks
 
 NAME = "N_1_01of01"
-SLOW = {"frames": 40, "width": 512, "height": 384}
+SLOW = {"frames": 80, "width": 512, "height": 384}
 
 
 def start(tree, *arguments):
@@ -120,8 +120,10 @@ def test_a_stop_signal_ends_the_encoders_and_leaves_nothing_behind(tree, engine,
     sources = [contents(tree.deliver(f"N_{n}_01of01", place=Place.COOK, **SLOW)) for n in range(jobs)]
     with start(tree, "rawcook", "--engine", engine, "--jobs", str(jobs)) as run:
         wait_until(lambda: list(tree.layout.mkv_cooked.glob(".*/*.mkv")))
+        run.send_signal(signal.SIGSTOP)  # So that it cannot finish while its children are listed.
         children = psutil.Process(run.pid).children(recursive=True)
         run.send_signal(number)
+        run.send_signal(signal.SIGCONT)
         said = run.communicate()[1]
 
     assert (run.returncode, said.count("\n")) == (128 + number, 1), said

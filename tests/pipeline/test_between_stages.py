@@ -284,3 +284,18 @@ def test_new_permissions_do_not_start_an_oversize_encode_again(tree):
     for frame in tree.folder(NAME).rglob("*.dpx"):
         frame.chmod(0o640)
     assert (tree.run_here(), os.listdir(tree.layout.mkv_killed)) == (0, [FILE])
+
+
+def test_frames_that_vanish_from_the_end_of_a_scan_hold_it(tree, tmp_path, cooked):
+    (tree.folder(NAME) / SCAN / "0000003.dpx").unlink()
+    tree.run_here()
+    assert (tree.run_here(), tree.held(), tree.handed_over()) == (1, {NAME: "frames_gone"}, [])
+    tree("retry", NAME)
+    assert delivered_as_it_is(tree, tmp_path)
+
+
+@pytest.mark.parametrize("path", ["a\\b/1.dpx", "d/" * 201 + "1.dpx"], ids=["backslash", "deep"])
+def test_a_folder_that_could_not_be_restored_from_matroska_goes_to_tar(tree, tmp_path, path):
+    tree.deliver(NAME, frames=1, scan=os.path.dirname(path))
+    assert delivered_as_it_is(tree, tmp_path)
+    assert os.listdir(tmp_path / "archive") == [f"{NAME}.tar"]

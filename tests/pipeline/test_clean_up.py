@@ -186,3 +186,23 @@ def test_a_folder_swapped_for_a_link_is_not_deleted_through_it(tree, tmp_path, f
     folder.symlink_to(tmp_path / "moved")
     assert clean(tree) == 1
     assert len(contents(tmp_path / "moved")) == 3
+
+
+def test_a_log_whose_clock_runs_ahead_does_not_delete_a_redelivery_on_the_earlier_line(tree, folder):
+    ahead = timedelta(hours=5)
+    (tree.settings.ingest_dir / FILE).unlink()
+    tree.confirm(FILE, when=datetime.now() + ahead)
+    assert (clean(tree), folder.exists()) == (0, False)
+
+    tree.deliver(NAME, seed=1)
+    assert (tree.run_here(), folder.exists()) == (0, True)
+    tree.confirm(FILE, when=datetime.now() + ahead)
+    assert (clean(tree), folder.exists()) == (0, False)
+
+
+def test_a_line_logged_as_an_error_never_deletes(tree, folder):
+    tree.confirm("other.mkv")
+    tree.confirm(FILE)
+    *others, last = tree.settings.ingest_log.read_text().splitlines(keepends=True)
+    tree.settings.ingest_log.write_text("".join([*others, last.replace("INFO", "ERROR")]))
+    assert (clean(tree), folder.exists()) == (0, True)

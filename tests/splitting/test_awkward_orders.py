@@ -124,3 +124,63 @@ def test_a_dry_run_goes_on_to_a_films_second_cut(tree):
     assert "Would cut N_1_03of03 into 2" in said and "Would renumber N_1_02of03 to N_1_02of04" in said
     assess(tree)
     assert all(name in said for name in tree.at(Place.COOK)) and len(tree.at(Place.COOK)) == 4
+
+
+def test_a_piece_that_loses_the_frame_at_its_cut_is_held(tree):
+    tree.deliver("N_1_01of01", frames=6)
+    tree.run_here(Stage.SPLIT)
+    next(tree.folder("N_1_02of02").rglob("0000004.dpx")).unlink()
+    assert (assess(tree), tree.held()) == (1, {"N_1_02of02": "frames_gone"})
+
+
+def test_a_cut_waits_for_a_sibling_that_is_still_being_copied_into_a_queue(tree):
+    tree.deliver("N_1_01of02", frames=5)
+    tree.deliver("N_1_02of02", place=Place.COOK)
+    assert (assess(tree), tree.at(Place.ASSESS), tree.at(Place.COOK)) == (0, ["N_1_01of02"], ["N_1_02of02"])
+    for _ in range(2):
+        tree.run_here()
+    assert tree.handed_over() == ["N_1_01of03.mkv", "N_1_02of03.mkv", "N_1_03of03.mkv"]
+
+
+def test_a_late_part_dropped_into_a_queue_is_renumbered_first(tree):
+    tree.deliver("N_1_01of02", frames=5)
+    assess(tree)
+    tree.deliver("N_1_02of02", place=Place.COOK)
+    for _ in range(2):
+        tree.run_here()
+    assert tree.handed_over() == ["N_1_01of03.mkv", "N_1_02of03.mkv", "N_1_03of03.mkv"]
+
+
+def test_siblings_wait_for_a_part_that_changes_to_a_smaller_band(tree):
+    tree.configure(split_other=2 * FRAME_SIZE)
+    tree.deliver("N_1_01of02", frames=1)
+    tree.deliver("N_1_02of02", frames=4)
+    assess(tree)
+    tree("retry", "N_1_02of02", "--tar")
+    assert (tree.run_here(Stage.RAWCOOK, Stage.POST_RAWCOOK), tree.handed_over()) == (0, [])
+    tree.run_here()
+    assert tree.handed_over() == ["N_1_01of03.mkv", "N_1_02of03.tar", "N_1_03of03.tar"]
+
+
+def test_only_a_bare_retry_cuts_a_part_whose_sibling_was_ingested_and_deleted(tree, tmp_path):
+    tree.deliver("N_1_01of02", place=Place.COOK)
+    tree.run_here()
+    tree.ingest(tmp_path / "archive")
+    tree.run_here(Stage.CLEAN_UP)
+    tree.deliver("N_1_02of02", frames=5)
+    assert (assess(tree), tree.held()) == (1, {"N_1_02of02": "parts_moved_on"})
+    tree("retry", "N_1_02of02", "--fps", "18")
+    assert (assess(tree), tree.held()) == (1, {"N_1_02of02": "parts_moved_on"})
+    assert "although other parts have gone" in tree("retry", "N_1_02of02").stdout
+
+
+def test_a_part_rewritten_after_hand_over_goes_again_without_its_siblings(tree, tmp_path):
+    for name in ("N_1_01of02", "N_1_02of02"):
+        tree.deliver(name)
+    tree.run_here()
+    tree.ingest(tmp_path / "archive")
+    shutil.rmtree(tree.folder("N_1_02of02"))
+    tree.deliver("N_1_02of02", place=Place.COMPLETED, seed=4)
+    tree.run_here()
+    tree("retry", "N_1_02of02")
+    assert (tree.run_here(), tree.handed_over()) == (0, ["N_1_02of02.mkv"])

@@ -1,7 +1,6 @@
 """A deposit's bag: which file each manifest line means, and keeping the manifests right as we add to it."""
 
 import os
-import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from dpxpres.formats import bag, text
 from dpxpres.formats.bag import Line
 from dpxpres.formats.manifests import Matcher, tidy
 from dpxpres.formats.mets_premis import algorithm_named
+from dpxpres.formats.text import composed
 from dpxpres.storage import hashing
 
 
@@ -69,7 +69,7 @@ class Bag:
         for reading in readings:
             found = matcher.find(reading)
             # A file system may change a name's Unicode form, but another letter case is another name.
-            if found and _composed(found) in (_composed(tidy(one)) for one in text.readings(reading)):
+            if found and composed(found) in (composed(tidy(one)) for one in text.readings(reading)):
                 return self.holdings.from_root(found)
         return self.holdings.from_root(tidy(readings[0]))
 
@@ -163,10 +163,6 @@ class Bag:
             oxum = f"{total}.{len(kept) + len(sizes)}"
         if (revised := bag.with_oxum(info, oxum)) != info:
             revision.write(name, self.declaration.encode(revised, self.root / name))
-
-
-def _composed(path: str) -> str:
-    return unicodedata.normalize("NFC", path)
 
 
 def digest_of(content: bytes, algorithm: str) -> str:

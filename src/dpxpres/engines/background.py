@@ -4,10 +4,11 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from typing import Generic, Self, TypeVar
 
+from dpxpres import stopping
 from dpxpres.progress import Advance, unwatched
 from dpxpres.storage import hashing
 from dpxpres.storage.overlap import overlapped
@@ -32,6 +33,8 @@ class Task(Generic[_Item]):
         self._future = pool.submit(work)
 
     def result(self) -> _Item:
+        while not self._future.done():
+            wait([self._future], stopping.WAKE_SECONDS)
         return self._future.result()
 
     def raise_if_failed(self) -> None:

@@ -1,8 +1,9 @@
 """Tasks as threads of this process: the heavy work is in C libraries and outside programs."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
+from dpxpres import stopping
 from dpxpres.config.definition import cpu_count
 from dpxpres.execution.interface import Item, Outcome, Result, Task, attempt
 
@@ -21,7 +22,9 @@ class LocalExecutor:
         pool = ThreadPoolExecutor(at_once)
         try:
             futures = {pool.submit(attempt, task, item, threads): item for item in items}
-            for future in as_completed(futures):
-                yield Outcome(futures[future], future.result())
+            pending = set(futures)
+            while pending:
+                done, pending = wait(pending, stopping.WAKE_SECONDS, FIRST_COMPLETED)
+                yield from (Outcome(futures[future], future.result()) for future in done)
         finally:
             pool.shutdown(cancel_futures=True)

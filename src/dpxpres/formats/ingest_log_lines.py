@@ -14,6 +14,7 @@ CUT_SHORT = "the last line is cut short"
 
 _FIELDS = 6
 _MOST_NOTES = 2  # A tab in a file name adds three fields, since the name is in both paths.
+_ALARMS = ("ERROR", "CRITICAL", "FATAL")
 _QUOTED = re.compile(r'\s*"((?:[^"]|"")*)"\s*')
 _BARE_MILLISECONDS = re.compile(r"\A([^,\"]*:\d\d:\d\d),(\d{3}),")
 
@@ -47,6 +48,8 @@ def parse(line: str, ended: bool = True) -> Entry:
     time = ingest_log_times.parse(fields[0].strip())
     path, name = fields[2], fields[4]
     meaning = _meaning(fields[5], name.strip(), ended)
+    if meaning is Meaning.INGESTED and fields[1].strip().upper() in _ALARMS:
+        raise ValueError(f"it is logged at the level {fields[1].strip()}")
     # A column of notes is harmless. Otherwise two lines have run together, or a field holds the delimiter.
     with_notes = meaning is Meaning.INGESTED and _FIELDS <= line.rstrip().count("\t") < _FIELDS + _MOST_NOTES
     if len(fields) > _FIELDS and not with_notes and INGESTED.lower() in line.lower():

@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -90,12 +89,8 @@ def render_sidecar(md5: str, path: str, date: str) -> str:
     return f"{md5} - {path} - {date}\n"
 
 
-def _composed(path: str) -> str:
-    return unicodedata.normalize("NFC", path)
-
-
 def _folded(path: str) -> str:
-    return _composed(path).casefold()
+    return text.composed(path).casefold()
 
 
 class Matcher:
@@ -112,7 +107,7 @@ class Matcher:
         spellings = [tidy(reading) for reading in text.readings(written)]
         # Under a locale that is not UTF-8, a UTF-8 name on disk is listed as other characters.
         spellings.append(os.fsdecode(spellings[0].encode("utf-8", "surrogateescape")))
-        for key in (str, _composed, _folded):
+        for key in (str, text.composed, _folded):
             if fits := {path for spelling in spellings for path in self._index(key).get(key(spelling), ())}:
                 return fits.pop() if len(fits) == 1 else None
         return None

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,6 +59,11 @@ def decode(data: bytes, origin: Path | str) -> str:
 
 def read(path: Path) -> str:
     return decode(path.read_bytes(), path)
+
+
+def composed(text: str) -> str:
+    """Names are compared in one Unicode form, since a Mac writes accents apart."""
+    return unicodedata.normalize("NFC", text)
 
 
 def is_legacy(text: str) -> bool:

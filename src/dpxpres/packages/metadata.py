@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from dpxpres.formats.text import composed
 from dpxpres.packages import filenames, film
 from dpxpres.packages.findings import Finding, Outcome
 from dpxpres.packages.folder import Package
-from dpxpres.packages.profile import Profile, TagRule, composed
+from dpxpres.packages.profile import Profile, TagRule
 from dpxpres.sequence.inventory import Entry
 from dpxpres.tools import exiftool
 from dpxpres.units import count_text

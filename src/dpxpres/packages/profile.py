@@ -1,8 +1,9 @@
 """The rules that a package must meet. `profile_file` reads them from YAML."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
+
+from dpxpres.formats.text import composed
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,6 @@ class Profile:
     def needs_tags(self, path: str) -> bool:
         kind = self.type_of(path)
         return kind is not None and bool(kind.content or self.rules_for(kind))
-
-
-def composed(text: str) -> str:
-    """Rules and what they judge are compared in one Unicode form, since a Mac writes accents apart."""
-    return unicodedata.normalize("NFC", text)
 
 
 def split_name(path: str) -> tuple[str, str]:

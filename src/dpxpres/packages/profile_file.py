@@ -8,8 +8,9 @@ from typing import NoReturn
 from dpxpres import shipped
 from dpxpres.errors import FormatError, UsageError, explain
 from dpxpres.formats import yaml_file
+from dpxpres.formats.text import composed
 from dpxpres.formats.yaml_file import Value
-from dpxpres.packages.profile import Field, FileType, Form, Profile, TagRule, composed
+from dpxpres.packages.profile import Field, FileType, Form, Profile, TagRule
 
 VERSION = "1"
 SHIPPED = ("spindle", "dpx")

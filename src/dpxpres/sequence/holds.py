@@ -22,6 +22,7 @@ class Reason(Enum):
     BAD_FRAMES = "bad_frames"
     NO_FRAMES = "no_frames"
     EMPTY = "empty"
+    FRAMES_GONE = "frames_gone"
     LINKS = "links"
     MANIFEST = "manifest"
     BAD_NAME = "bad_name"
@@ -51,6 +52,9 @@ _ADVICE = {
     Reason.BAD_FRAMES: _Advice("Replace those frames, or keep the folder as it is in a TAR.", "--tar"),
     Reason.NO_FRAMES: _Advice("Add the frames, take the folder away, or keep its files in a TAR.", "--tar"),
     Reason.EMPTY: _Advice("Add the frames, or take the folder away.", None),
+    Reason.FRAMES_GONE: _Advice(
+        "Put them back (`unwrap` restores an output in killed/ or failures/), or go on without them.", ""
+    ),
     Reason.LINKS: _Advice("Replace each one with the real file, or remove it.", None),
     Reason.MANIFEST: _Advice(
         "Ask the vendor for those files again, or go on if it is the manifest that is wrong.", "--ignore-manifest"

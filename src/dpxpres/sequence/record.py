@@ -126,6 +126,11 @@ class HandOver:
     witness: Path | None = None  # A file beside `staged` on another volume: it shows that the volume is mounted.
     renamed: bool = False
     done: bool = False  # The frames have moved to dpx_completed.
+    earlier_line: datetime | None = None  # Of the ingest log's last line for this name, before this hand-over.
+
+    @property
+    def evidence_after(self) -> datetime:
+        return max(self.at, self.earlier_line or self.at)
 
 
 @dataclass(frozen=True)
@@ -147,9 +152,11 @@ class Record:
     key: str  # Names the folder with its inventory and assessment files. Renumbering leaves it alone.
     former_names: tuple[str, ...] = ()
     seen: Seen | None = None
+    frames_expected: int = 0  # As last assessed or cut. Frames lost from either end of a scan leave no gap.
     decisions: Decisions = Decisions()
     assessment: Assessment | None = None
     dispatched: bool = False  # It has left dpx_to_assess, so finding it there means that a person moved it back.
+    awaits_cut: bool = False  # Its siblings must not go on before it has been cut.
     released: bool = False  # Its film was once complete and moved on.
     measured_ratio: float | None = None  # Of an oversize output to its source, until it is cut.
     attempt: Attempt | None = None

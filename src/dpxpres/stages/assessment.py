@@ -97,6 +97,8 @@ def _inspect(desk: Desk, place: Place, record: Record, listed: Inventory) -> lis
     problems: dict[Reason, str] = {}
     if listed.irregular:
         problems[Reason.LINKS] = f"Links and special files are never followed: {some_of(listed.irregular)}."
+    if (frames := len(listed.files) - len(others)) < record.frames_expected:
+        problems[Reason.FRAMES_GONE] = f"It had {record.frames_expected:,} frames, and now has {frames:,}."
     if not listed.files:
         problems[Reason.EMPTY] = "It holds no files."
     elif not (found or decisions.tar):
@@ -162,7 +164,7 @@ def _classify(desk: Desk, place: Place, record: Record, listed: Inventory, surve
     if failures and not reason:
         text += f" It was put in {place.label} although it fails the DPX policy: {some_of(failures, 3)}."
     desk.note(f"{record.name}: {text}")
-    return replace(record, assessment=assessment).noting("assessed", text)
+    return replace(record, assessment=assessment, frames_expected=assessment.frames).noting("assessed", text)
 
 
 def _reason_for_tar(

@@ -60,7 +60,7 @@ def _search(desk: Desk, names: list[str], trust_log: bool) -> "Findings | None":
 def _with_record(desk: Desk, record: Record, findings: "Findings | None") -> None:
     if not (record.output and record.hand_over and desk.records.was_handed_over(record)):
         raise NotYet("not seen by ingest: no file of it was ever handed over. Move it to dpx_to_assess.")
-    file_name, handed_over = record.output.file_name, record.hand_over.at
+    file_name, handed_over = record.output.file_name, record.hand_over.evidence_after
     if not record.hand_over.done:
         record = desk.records.save(record.handed_over())
     ingested = _ingested(desk, record.name, findings, [file_name], handed_over)
@@ -76,6 +76,8 @@ def _without_record(desk: Desk, name: str, findings: "Findings | None", trust_lo
     for finished in desk.records.finished():
         if finished.name == name:
             since = max(since, datetime.strptime(finished.stamp, "%Y%m%dT%H%M%S%f").astimezone())
+            if (earlier := desk.records.load_finished(finished)) and earlier.deletion:
+                since = max(since, earlier.deletion.ingested)
     ingested = _ingested(desk, name, findings, _file_names(name), since)
     record = Record.new(name).noting("trusted", "The ingest log alone was trusted.")
     deletion.delete(desk, record, None, ingested)

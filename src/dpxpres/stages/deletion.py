@@ -10,7 +10,7 @@ from dpxpres.sequence import inventory
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.record import Deletion, Record, now
-from dpxpres.stages import redelivery
+from dpxpres.stages import unconfirmed
 from dpxpres.stages.desk import Desk, NotYet
 from dpxpres.stages.running import Run
 from dpxpres.units import size_text
@@ -94,7 +94,7 @@ def _close(desk: Desk, record: Record) -> None:
     text = f"ingested on {ingested:%Y-%m-%d %H:%M}; its frames are deleted."
     file_name = record.output.file_name if record.output else None
     if file_name:
-        redelivery.forget_sent(desk, file_name)
+        unconfirmed.forget(desk, file_name)
     desk.announce("deleted", record.key, name=record.name, file=file_name, ingested=ingested.isoformat())
     desk.records.retire(desk.records.save(record.noting("deleted", text.capitalize())))
     desk.note(f"{record.name}: {text}")

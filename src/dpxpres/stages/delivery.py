@@ -11,7 +11,7 @@ from dpxpres.errors import FormatError, SourceChangedError, VerificationError, e
 from dpxpres.sequence import inventory
 from dpxpres.sequence.inventory import Inventory
 from dpxpres.sequence.record import Output, Record, Route
-from dpxpres.stages import hand_over, outputs, redelivery, siblings
+from dpxpres.stages import hand_over, outputs, siblings, unconfirmed
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import line_for
 from dpxpres.stages.packing import awaits_hand_over
@@ -39,7 +39,7 @@ def deliver(desk: Desk, route: Route, name: str, *, just_verified: bool = False)
             raise outputs.hold_as_oversize(desk, line, record, output.size)
         siblings.require_numbering_stands(desk, record)
         hand_over.require_free_name(desk, line, record)
-        redelivery.require_no_earlier_file(desk, line.queue, name, output)
+        earlier_line = unconfirmed.require_no_earlier_file(desk, line.queue, name, output)
         if desk.storage.skips(f"check {file.name} and hand it over to {desk.settings.ingest_dir}"):
             return
         try:
@@ -49,7 +49,7 @@ def deliver(desk: Desk, route: Route, name: str, *, just_verified: bool = False)
             else:
                 _require_intact(file, output, reread=not just_verified)
             inventory.require_unchanged(desk.layout.sequence(line.queue, name), source)
-            hand_over.hand_over(desk, line, record)
+            hand_over.hand_over(desk, line, record, earlier_line)
         except (FormatError, SourceChangedError, VerificationError) as error:
             raise outputs.fail(desk, line, desk.records.load(name) or record, error) from None
 

@@ -28,6 +28,11 @@ def search(settings: Settings, file_names: Collection[str]) -> "Findings":
     return ingest_log.search(settings.ingest_log, file_names)
 
 
+def latest(findings: "Findings", file_name: str) -> datetime | None:
+    limit = now() + _FUTURE
+    return max((time for time in findings.ingested.get(file_name, ()) if time <= limit), default=None)
+
+
 def judge(findings: "Findings", file_names: Sequence[str], after: datetime) -> Evidence:
     limit = now() + _FUTURE
     times = [time for name in file_names for time in findings.ingested.get(name, ()) if time > after]

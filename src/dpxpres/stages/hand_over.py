@@ -9,6 +9,7 @@ beside it tells "gone" from "not mounted".
 import errno
 import os
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 from dpxpres import progress
@@ -17,7 +18,7 @@ from dpxpres.formats import manifests
 from dpxpres.layout import Place
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.record import HandOver, Record, now
-from dpxpres.stages import outputs, provenance, redelivery
+from dpxpres.stages import outputs, provenance, unconfirmed
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import Line
 from dpxpres.storage.disk import free_name
@@ -38,13 +39,13 @@ def require_free_name(desk: Desk, line: Line, record: Record) -> None:
     desk.lift(line.queue, record.name, Reason.INGEST_NAME_TAKEN)
 
 
-def hand_over(desk: Desk, line: Line, record: Record) -> None:
+def hand_over(desk: Desk, line: Line, record: Record, earlier_line: datetime | None) -> None:
     output, file = record.output, line.output(record.name)
     assert output is not None
     target = desk.settings.ingest_dir / file.name
     _write_sidecars(desk, record, target)
     try:
-        record = _rename(desk, record, file, target, None)
+        record = _rename(desk, record, HandOver(now(), file, target, earlier_line=earlier_line))
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
@@ -57,24 +58,24 @@ def hand_over(desk: Desk, line: Line, record: Record) -> None:
         with desk.storage.new_file(witness):
             pass
         desk.storage.sync(witness.parent)
-        record = _rename(desk, record, staged, target, witness)
+        record = _rename(desk, record, HandOver(now(), staged, target, witness, earlier_line=earlier_line))
     finish(desk, line, record)
 
 
-def _rename(desk: Desk, record: Record, staged: Path, target: Path, witness: Path | None) -> Record:
-    root = desk.layout.root
-    intent = HandOver(now(), staged.relative_to(root) if staged.is_relative_to(root) else staged, target, witness)
+def _rename(desk: Desk, record: Record, intent: HandOver) -> Record:
     assert record.output is not None
-    redelivery.note_sent(desk, record.output)
-    desk.records.save(replace(record, hand_over=intent))
+    root, staged = desk.layout.root, intent.staged
+    if staged.is_relative_to(root):
+        intent = replace(intent, staged=staged.relative_to(root))
+    begun = desk.records.save(replace(record, hand_over=intent))
     try:
-        desk.storage.move(staged, target)
+        unconfirmed.note(desk, record.output, intent)
+        desk.storage.move(staged, intent.target)
     except OSError:
         if os.path.lexists(staged):  # It did not happen, whatever becomes of the staged file later.
-            desk.records.save(replace(record, hand_over=None))
-            redelivery.forget_sent(desk, target.name)
+            outputs.cancel_hand_over(desk, begun)
         raise
-    return replace(record, hand_over=intent)
+    return begun
 
 
 def require_certain(desk: Desk, record: Record) -> None:

@@ -13,7 +13,7 @@ from dpxpres.errors import BusyError, DpxpresError, FormatError
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.names import Part
 from dpxpres.sequence.record import Record, Route
-from dpxpres.stages import heartbeat
+from dpxpres.stages import heartbeat, unconfirmed
 from dpxpres.stages.desk import Desk, NotYet
 from dpxpres.stages.lines import Line, line_for
 from dpxpres.storage import hashing
@@ -94,7 +94,7 @@ def fail(desk: Desk, line: Line, record: Record, error: DpxpresError, made: Path
     record = _withdraw(desk, line, record, line.failed_prefix, made)
     if record.failures >= ATTEMPTS:
         return hold_as_failed(desk, line, record)
-    return DpxpresError(error.problem, f"The source is untouched, and the next run tries once more. {error.cure}")
+    return DpxpresError(error.problem, f"The next run tries once more. {error.cure}")
 
 
 def hold_as_failed(desk: Desk, line: Line, record: Record) -> DpxpresError:
@@ -137,9 +137,17 @@ def set_aside(desk: Desk, line: Line, file: Path) -> None:
         desk.storage.move(file, free_name(line.failures / file.name))
 
 
+def cancel_hand_over(desk: Desk, record: Record) -> Record:
+    """For one that was begun and not completed. Where it may have happened, its file stays unconfirmed."""
+    if record.hand_over is None:
+        return record
+    if os.path.lexists(desk.layout.root / record.hand_over.staged):
+        unconfirmed.forget(desk, record.hand_over.target.name)
+    return desk.records.save(replace(record, hand_over=None))
+
+
 def _withdraw(desk: Desk, line: Line, record: Record, prefix: str, made: Path | None = None) -> Record:
-    if record.hand_over:  # Begun and not completed. Forget it first: a missing staged file would mean "delivered".
-        record = desk.records.save(replace(record, hand_over=None))
+    record = cancel_hand_over(desk, record)  # First: a missing staged file would mean "delivered".
     if record.output:
         remove_staged_copy(desk, record.output.file_name)
     set_aside(desk, line, made or line.output(record.name))

@@ -44,10 +44,13 @@ def pack(desk: Desk, route: Route, name: str, threads: int) -> bool:
         record, listed = assessment.ensure(desk, line.queue, name, record)
         record = outputs.recover(desk, record)
         assert record.assessment is not None
-        if record.assessment is not earlier and bands.needs_cutting(desk.settings, record.assessment, listed):
+        if record.assessment is not earlier and (
+            bands.needs_cutting(desk.settings, record.assessment, listed)
+            or siblings.are_numbered_otherwise(desk.layout, name)
+        ):
             desk.records.save(replace(record, dispatched=False))
             desk.move(name, line.queue, Place.ASSESS)
-            raise NotYet("it is too large for one file, and goes to dpx_to_assess to be split.")
+            raise NotYet("it goes to dpx_to_assess, as it has to be cut or renumbered first.")
         if record.assessment.route is not route:
             desk.move(name, line.queue, Place.WRAP)
             return False

@@ -9,8 +9,9 @@ from dpxpres.errors import DpxpresError, FormatError
 from dpxpres.layout import DONE, Place
 from dpxpres.sequence import inventory, scans, survey
 from dpxpres.sequence.holds import Hold, Reason
+from dpxpres.sequence.names import Part
 from dpxpres.sequence.record import Decisions, Record, Seen
-from dpxpres.stages import outputs, redelivery
+from dpxpres.stages import outputs, redelivery, unconfirmed
 from dpxpres.stages.desk import Desk
 from dpxpres.stages.lines import QUEUE
 from dpxpres.units import count_text
@@ -36,10 +37,11 @@ def retry(desk: Desk, name: str, request: Request) -> str:
         place = places[-1]
         hold = desk.holds.get(place, name)
         _require_useful(desk, name, place, hold, request)
-        target = _target(place, hold, request)
+        reason = hold.reason if hold else None
+        target = _target(name, place, reason, request)
         if target is not place and target in places:
             raise DpxpresError(f"Another {name} is in {target.label}.", "Rename or take away one of them first.")
-        if hold and hold.reason is Reason.EARLIER_UNCONFIRMED and request == Request():
+        if reason is Reason.EARLIER_UNCONFIRMED and request == Request():
             return _withdraw_earlier(desk, place, name)
         listed = inventory.take(desk.layout.sequence(place, name))
         record = outputs.abandon(desk, redelivery.current_record(desk, name, _load(desk, name), listed))
@@ -52,11 +54,16 @@ def retry(desk: Desk, name: str, request: Request) -> str:
             put_on_tar_route=old.put_on_tar_route and not request.engine,
             engine=request.engine or old.engine,
             ignore_manifest=request.ignore_manifest or old.ignore_manifest,
-            cut_anyway=bool(hold and hold.reason is Reason.PARTS_MOVED_ON),
+            cut_anyway=reason is Reason.PARTS_MOVED_ON and request == Request(),
         )
         seen = Seen.of(listed, settled=bool(record.seen and record.seen.settled == listed.fingerprint))
         record = replace(record, decisions=decisions, seen=seen, assessment=None, dispatched=False)
-        text = f"Released by {_user()}{_options(request, gaps)}."
+        if reason is Reason.FRAMES_GONE:
+            record = replace(record, frames_expected=0)
+        if place in DONE or place in QUEUE.values():  # It has been past the wait for its other parts.
+            record = replace(record, released=True)
+        anyway = ", to be cut although other parts have gone to ingest" if decisions.cut_anyway else ""
+        text = f"Released by {_user()}{_options(request, gaps)}{anyway}."
         desk.records.save(record.noting("retry", text))
         if target is not place:
             desk.move(name, place, target)
@@ -71,7 +78,7 @@ def _withdraw_earlier(desk: Desk, place: Place, name: str) -> str:
     assert record is not None and record.output is not None
     text = f"Released by {_user()}, who says that the earlier {record.output.file_name} was withdrawn from ingest."
     desk.records.save(record.noting("retry", text))
-    redelivery.forget_sent(desk, record.output.file_name)
+    unconfirmed.forget(desk, record.output.file_name)
     desk.holds.lift(place, name)
     return f"{name}: {text} The next `{'tar' if place is Place.WRAP else 'post-rawcook'}` hands it over."
 
@@ -104,10 +111,12 @@ def _load(desk: Desk, name: str) -> Record | None:
         return None
 
 
-def _target(place: Place, hold: Hold | None, request: Request) -> Place:
-    if place in QUEUE.values() and not (hold and hold.reason is Reason.OVERSIZE_OUTPUT):
-        return Place.WRAP if request.tar else Place.COOK if request.engine else place
-    return Place.ASSESS
+def _target(name: str, place: Place, reason: Reason | None, request: Request) -> Place:
+    """A part that changes route may need cutting, which its siblings must wait for: that takes `split`."""
+    if place not in QUEUE.values() or reason is Reason.OVERSIZE_OUTPUT:
+        return Place.ASSESS
+    target = Place.WRAP if request.tar else Place.COOK if request.engine else place
+    return target if target is place or Part.of(name).whole == 1 else Place.ASSESS
 
 
 def _options(request: Request, gaps: list[str] | None) -> str:

@@ -14,6 +14,7 @@ from dpxpres.sequence.inventory import Entry
 from dpxpres.sequence.scans import Scan
 from dpxpres.units import count_text
 
+DEEPEST_FOLDER = 200
 DEFAULT_RATE = Fraction(24)
 
 
@@ -108,12 +109,18 @@ def _pictures(source: Source, found: list[Scan], portable: bool) -> tuple[Pictur
         return "it holds no DPX frames"
     if len(found) > MAX_TRACKS:
         return f"it holds {len(found):,} frame sequences, and RAWcooked restores up to {MAX_TRACKS} tracks"
+    listed = source.inventory
+    paths = (*listed.empty_folders, *(entry.path for entry in listed.files))
+    if any(path.count("/") >= DEEPEST_FOLDER for path in paths):
+        return f"its folders are more than {DEEPEST_FOLDER} deep"
     pictures = []
     for scan in found:
         with source_files.opened(source.folder, scan.frames[0]) as file:
             header = file.frame_header()
         if not header.encodable or (portable and header.obstacle):
             return f"in {_place(scan)}, {header.obstacle}"
+        if portable and "\\" in f"{source.folder.name}/{_place(scan)}":
+            return f"RAWcooked would take the backslash in {_place(scan)} for a folder's end"
         pictures.append(Picture(scan, header, source.fps or header.frame_rate or DEFAULT_RATE))
     return tuple(pictures)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from dpxpres.engines.builtin import decoding, ffv1, opening
 from dpxpres.engines.builtin.decoding import Destination, PictureTrack, Rebuilt, SoundTrack, Work, Write
 from dpxpres.engines.builtin.opening import Archive
+from dpxpres.engines.builtin.planning import DEEPEST_FOLDER
 from dpxpres.engines.interface import Contents
 from dpxpres.errors import FormatError, VerificationError, printable, some_of
 from dpxpres.formats import ebml, manifests, matroska, reversibility
@@ -38,7 +39,7 @@ def restore(file: Path, into: Path, storage: Storage, threads: int, advance: Adv
         names = archive.stated_md5s()
         folders = sorted({name.rpartition("/")[0] for name in names} | {*archive.catalogue.empty_folders})
         for folder in folders:
-            if folder.count("/") > 200 or any(
+            if folder.count("/") > DEEPEST_FOLDER or any(
                 str(path) in names for path in (Path(folder), *Path(folder).parents)
             ):
                 raise Malformed(f"holds the folder {folder}, which is too deep or has the name of a file")

@@ -1,12 +1,10 @@
 """Cuts oversize sequences, renumbers their siblings, and moves each film on once all its parts are there."""
 
-from dpxpres.layout import Place
+from dpxpres.layout import WAITING_PLACES, Place
 from dpxpres.sequence import journal
 from dpxpres.sequence.names import Part
 from dpxpres.sequence.record import Record
 from dpxpres.stages.running import Run
-
-WAITING_PLACES = (Place.ASSESS, Place.OVERSIZED, Place.WAIT_FFV1, Place.WAIT_TAR)
 
 # What this run has found each folder to be: its record, or None where it is held, unsettled or busy.
 Assessed = dict[tuple[Place, str], Record | None]

@@ -85,7 +85,8 @@ def _journal(
         own = replace(
             start, name=piece.name, former_names=former, assessment=None, released=record.decisions.cut_anyway
         )
-        own = replace(own, measured_ratio=None, dispatched=False).noting("split", text)
+        own = replace(own, measured_ratio=None, awaits_cut=False, dispatched=False).noting("split", text)
+        own = replace(own, frames_expected=sum(len(scan.frames) for scan in piece.scans))
         frames = tuple(frame.path for scan in piece.scans for frame in scan.frames) if index else ()
         made.append(journal.Piece(own, piece.information, frames))
     return Journal(cut.film, tuple(renames), Cut(record.name, place, information.file_name(listed), tuple(made)))
@@ -96,16 +97,23 @@ def _require_way_clear(desk: Desk, place: Place, record: Record, planned: Journa
     splitting_document.read(desk.layout.splitting_document)  # A fault in it must show before the first rename.
     cut = Part.of(record.name)
     gone = [name for _, name in siblings.folders(desk.layout, cut.film, DONE) if Part.of(name).whole == cut.whole]
-    if record.released:
-        here = {Part.of(name) for _, name in siblings.folders(desk.layout, cut.film, Place)}
-        parts = (Part(cut.film, number, cut.whole) for number in range(1, cut.whole + 1))
-        gone += [f"{part.name} (no longer in the tree)" for part in parts if part not in here]
+    here = {Part.of(name) for _, name in siblings.folders(desk.layout, cut.film, Place)}
+    absent = {Part(cut.film, number, cut.whole) for number in range(1, cut.whole + 1)} - here
+    if absent and not record.released:  # Unless this very part was finished too, and so is a redelivery.
+        finished = {Part.of(one.name) for one in desk.records.finished() if one.output_size}
+        absent &= set() if cut in finished else finished
+    gone += [f"{part.name} (no longer in the tree)" for part in sorted(absent)]
     if gone and not record.decisions.cut_anyway:
         problem = f"Cutting it would renumber parts that have gone to ingest: {some_of(gone)}."
         raise desk.hold(place, record.name, Reason.PARTS_MOVED_ON, problem)
-    for sibling in siblings.records(desk, cut.film, QUEUE.values()):
-        if sibling.hand_over and not sibling.hand_over.done:
-            raise NotYet(f"it is cut once the hand-over of {sibling.name} has been completed.")
+    for rename in planned.renames:
+        if rename.old_place in QUEUE.values():
+            sibling = desk.records.load(rename.old_name)
+            if sibling is None or sibling.seen is None:  # It may still be arriving.
+                desk.records.save(replace(record, awaits_cut=True))
+                raise NotYet(f"it is cut once {rename.old_name}, in {rename.old_place.label}, has been assessed.")
+            if sibling.hand_over and not sibling.hand_over.done:
+                raise NotYet(f"it is cut once the hand-over of {sibling.name} has been completed.")
     new_names = [
         *(rename.new_name for rename in planned.renames),
         *(piece.record.name for piece in planned.cut.pieces),

@@ -10,6 +10,8 @@ from dpxpres.stages.lines import QUEUE, WAITING
 from dpxpres.stages.split import Assessed, renumbering
 from dpxpres.stages.split.waiting import Folder
 
+_ALONE = "A part that you drag into its queue goes on alone."
+
 
 def release(desk: Desk, film: str, folders: list[Folder], ready: list[Folder], assessed: Assessed) -> None:
     """`ready` are those that are assessed and need no cutting."""
@@ -36,7 +38,8 @@ def release(desk: Desk, film: str, folders: list[Folder], ready: list[Folder], a
             assert record.assessment is not None
             target = (QUEUE if complete else WAITING)[record.assessment.route]
             if target is not folder.place:
-                moved = replace(record, dispatched=True, released=record.released or complete, measured_ratio=None)
+                moved = replace(record, dispatched=True, released=record.released or complete)
+                moved = replace(moved, measured_ratio=None, awaits_cut=False)
                 desk.records.save(moved.noting("queued" if complete else "waiting", f"Moved to {target.label}."))
                 moves.append((folder, target))
         for folder, target in moves:
@@ -47,4 +50,4 @@ def release(desk: Desk, film: str, folders: list[Folder], ready: list[Folder], a
     if not complete:
         waits = [f"missing {', '.join(missing)}"] if missing else []
         waits += [f"not ready: {', '.join(unready)}"] if unready else []
-        desk.note(f"{film}: waits for its other parts ({'; '.join(waits)}).")
+        desk.note(f"{film}: waits for its other parts ({'; '.join(waits)}). {_ALONE}")

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from dpxpres.errors import some_of
-from dpxpres.layout import Place
+from dpxpres.layout import WAITING_PLACES, Place
 from dpxpres.sequence.holds import Reason
 from dpxpres.sequence.journal import Journal, Rename
 from dpxpres.sequence.names import Part, fault
@@ -13,7 +13,7 @@ from dpxpres.stages import siblings
 from dpxpres.stages.desk import NotYet
 from dpxpres.stages.lines import QUEUE
 from dpxpres.stages.running import Run
-from dpxpres.stages.split import WAITING_PLACES, Assessed, assess_once, cutting, renumbering
+from dpxpres.stages.split import Assessed, assess_once, cutting, renumbering
 
 
 @dataclass(frozen=True)
