@@ -26,6 +26,8 @@ from pathlib import Path
 
 from measuring import DPXPRES, Cost, Crashed, in_turn, judge, measure, scratch
 
+from dpxpres.tools.rawcooked import ALL_BUT_THE_OUTPUT_HASH
+
 NAME = "N_1_01of01"
 TWO_K, FOUR_K, FOUR_K_WIDESCREEN = "2048x1556", "4096x3112", "4096x2160"
 
@@ -59,10 +61,14 @@ def pack(folder: Path, work: Path) -> Cost:
 
 
 def rawcooked(folder: Path, work: Path) -> Cost:
+    limit = ("timeout", "-s", "KILL", 60 + size_of(folder) // 5_000_000)
     for attempt in range(10):
+        if attempt == 2:  # On 4K frames it crashes every time.
+            print("  from here on it runs without its output hash, which is what crashes")
+        options = ["--all"] if attempt < 2 else ALL_BUT_THE_OUTPUT_HASH
         try:
-            return writing(work / f"{attempt}.mkv", "rawcooked", "-y", "--all", folder)
-        except Crashed:  # On a busy machine 25.12 often dies of SIGSEGV as its check starts.
+            return writing(work / f"{attempt}.mkv", *limit, "rawcooked", "-y", *options, folder)
+        except Crashed:  # 25.12 now and then hangs as it starts, or dies of SIGSEGV as its check does.
             print("  rawcooked crashed, and is run again")
     sys.exit("rawcooked crashed ten times.")
 

@@ -26,7 +26,7 @@ _LICENCE_SECONDS = 30
 # From 25.12 `--all` also hashes the output, through a pointer that goes stale whenever the file is mapped
 # again: it then prints a wrong MD5, or dies of SIGSEGV after the whole encode. No option turns that off.
 _FIRST_WITH_OUTPUT_HASH = (25, 12)
-_ALL_BUT_THE_OUTPUT_HASH = (
+ALL_BUT_THE_OUTPUT_HASH = (
     "--info",
     "--conch",
     "--check",
@@ -61,7 +61,7 @@ def arguments(request: Request) -> list[str]:
     for path in (request.folder, request.output):
         if not path.is_absolute() or unsafe_character(str(path), request.accept_gaps):
             raise ToolError(f"RAWcooked cannot safely be given the path {path}.", "Use the `builtin` engine.")
-    checks = _ALL_BUT_THE_OUTPUT_HASH if PROGRAM.is_at_least(_FIRST_WITH_OUTPUT_HASH) else ("--all",)
+    checks = ALL_BUT_THE_OUTPUT_HASH if PROGRAM.is_at_least(_FIRST_WITH_OUTPUT_HASH) else ("--all",)
     words = ["-y", *checks, "--accept-gaps" if request.accept_gaps else "--no-accept-gaps"]
     if request.largest_sidecar >= DEFAULT_SIDECAR_LIMIT:
         words += ["-s", str(request.largest_sidecar + 1)]

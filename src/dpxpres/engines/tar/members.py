@@ -103,6 +103,7 @@ def reading(path: Path, advance: Advance, digest: hashing.Digest | None = None) 
     def read() -> Generator[bytes, None, None]:
         try:
             while chunk := file.read(_CHUNK):
+                hashing.forget_cached(file.fileno(), file.tell() - len(chunk), len(chunk))  # Read once only.
                 yield chunk
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(path)) from None

@@ -62,7 +62,8 @@ def write(source: Source, file: BinaryIO, threads: int, advance: Advance) -> dic
             written += file.write(chunk)
             advance(len(chunk))
             if written - flushed >= _WRITE_BACK_BYTES:  # Sets the disk writing now, and not only at the fsync.
-                hashing.forget_cached(file.fileno(), flushed, written - flushed)
+                start = max(0, flushed - 4 * _WRITE_BACK_BYTES)  # And frees the pages that it has written.
+                hashing.forget_cached(file.fileno(), start, written - start)
                 flushed = written
     file.write(bytes(_ending(written)))
     return md5s
