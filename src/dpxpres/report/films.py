@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from dpxpres.layout import DONE, Layout, Place
+from dpxpres.layout import DONE, Layout
 from dpxpres.report.state import Film, Folder, Standing
 from dpxpres.sequence.names import Part, fault
-
-_WAITING = (Place.WAIT_FFV1, Place.WAIT_TAR)
-_QUEUES = (Place.COOK, Place.WRAP)
+from dpxpres.stages.lines import QUEUE, WAITING
 
 
 def waiting(layout: Layout, folders: Sequence[Folder]) -> list[Film]:
@@ -22,13 +20,15 @@ def waiting(layout: Layout, folders: Sequence[Folder]) -> list[Film]:
 
 
 def _film(layout: Layout, name: str, folders: list[Folder]) -> Film | None:
-    here = [folder for folder in folders if folder.place in _WAITING and folder.standing is not Standing.HELD]
+    here = [
+        folder for folder in folders if folder.place in WAITING.values() and folder.standing is not Standing.HELD
+    ]
     if not here:
         return None
     whole = max(Part.of(folder.name).whole for folder in here)
     present = _numbered_as_now(layout, {Part.of(folder.name) for folder in folders}, whole)
     missing = [part.name for number in range(1, whole + 1) if (part := Part(name, number, whole)) not in present]
-    not_ready = [folder.name for folder in folders if folder not in here and folder.place not in _QUEUES]
+    not_ready = [folder.name for folder in folders if folder not in here and folder.place not in QUEUE.values()]
     if not (missing or not_ready):
         return None
     names, since = tuple(folder.name for folder in here), min(folder.since for folder in here)
