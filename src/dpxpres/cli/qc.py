@@ -73,7 +73,7 @@ def qc_command(
 def _report(file: Path, paths: Sequence[Path]) -> "ExaminedPage":
     """Refuses a place for it at once, and not after hours of reading."""
     from dpxpres.containers.examined_page import ExaminedPage
-    from dpxpres.pipeline.status.page import require_replaceable
+    from dpxpres.formats.web_page import require_replaceable
 
     file = file.resolve()
     for path in paths:

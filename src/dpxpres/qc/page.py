@@ -1,20 +1,16 @@
-"""The QC page: one HTML file about a sequence, which needs no network and runs no script."""
+"""The QC page: a sequence's findings, with their frames and with plots along the reel."""
 
-import base64
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 import jinja2
-from markupsafe import Markup
 
-from dpxpres import __version__
 from dpxpres.config import Settings
-from dpxpres.formats import frames
+from dpxpres.formats import frames, web_page
 from dpxpres.qc.plots import Envelope, Plots
 from dpxpres.system import units
-from dpxpres.system.errors import printable
 from dpxpres.tree import findings
 from dpxpres.tree.findings import Finding, Level
 
@@ -51,7 +47,7 @@ def frames_pictured(found: Sequence[Finding], settings: Settings) -> list[str]:
 
 def render(subjects: Sequence[Subject], settings: Settings) -> bytes:
     sections = [(subject, rows := _rows(subject, settings), _verdict(subject, rows)) for subject in subjects]
-    return _template().render(version=__version__, at=datetime.now().astimezone(), sections=sections).encode()
+    return _template().render(at=datetime.now().astimezone(), sections=sections).encode()
 
 
 def _shown(found: Sequence[Finding], settings: Settings) -> list[Finding]:
@@ -100,19 +96,6 @@ def _outline(band: Envelope, top: int) -> str:
 
 @functools.cache
 def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dpxpres.qc", "template"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
-    )
-    environment.filters |= {
-        "size": units.size_text,
-        "counted": units.count_text,
-        "moment": units.moment,
-        "outline": _outline,
-        "embedded": lambda jpeg: f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}",
-    }
+    environment = web_page.environment("dpxpres.qc")
+    environment.filters.update(outline=_outline)
     return environment.get_template("qc.html")

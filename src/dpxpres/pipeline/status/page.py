@@ -1,7 +1,5 @@
-"""The report: one HTML page that needs no network and runs no script."""
+"""The report's web pages: one on the tree, and one on a month's work."""
 
-import base64
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,13 +9,13 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from dpxpres import __version__
 from dpxpres.archive import proofs
+from dpxpres.formats import web_page
 from dpxpres.pipeline.status import phrases, privacy
 from dpxpres.pipeline.status.charts import HandedOver, draw
 from dpxpres.pipeline.status.month import CONDITIONS, Month
 from dpxpres.pipeline.status.state import Activity, SequenceState, TreeState
-from dpxpres.system import progress, units
+from dpxpres.system import progress
 from dpxpres.system.audience import Audience
 from dpxpres.system.dry_run import READ_ONLY
 from dpxpres.system.errors import DpxpresError, UsageError, printable, some_of
@@ -30,7 +28,6 @@ from dpxpres.tree.records import FinishedRecord, Records
 MOST_STRIPS = 150
 LATEST = 30  # Finished sequences shown in full. The others get a line each.
 _LARGEST_THUMBNAIL = 200_000
-_MARK = b'<meta name="generator" content="dpxpres'
 
 
 @dataclass(frozen=True)
@@ -102,20 +99,7 @@ def require_safe(layout: Layout, file: Path) -> None:
             raise UsageError(
                 f"{file} is inside the sequence {name}, and would change it.", "Choose another place."
             )
-    require_replaceable(file)
-
-
-def require_replaceable(file: Path) -> None:
-    """Only an earlier report is ever replaced: a slip of the keyboard could name a film."""
-    if os.path.lexists(file):
-        if file.is_file():
-            with open(file, "rb") as existing:
-                start = existing.read(1024)
-            if not start or _MARK in start:
-                return
-        raise UsageError(f"{file} exists and is not a dpxpres report.", "Choose another name, or move it away.")
-    if not file.parent.is_dir():
-        raise UsageError(f"There is no folder {file.parent} for the report.", "Make it, or choose another place.")
+    web_page.require_replaceable(file)
 
 
 def save(page: bytes, file: Path, allowed: Audience) -> None:
@@ -143,18 +127,13 @@ def _not_held(folders: Sequence[SequenceState]) -> list[SequenceState]:
     return [folder for folder in folders if folder.activity is not Activity.HELD]
 
 
-def _strip(folder: Path) -> list[str]:
-    """Each thumbnail, in base 64."""
+def _strip(folder: Path) -> list[bytes]:
     pictures = []
     with suppress(OSError):
         for name in listing(folder, ".jpg"):
             if name.startswith("thumbnail_") and 0 < (folder / name).stat().st_size <= _LARGEST_THUMBNAIL:
-                pictures.append(base64.b64encode((folder / name).read_bytes()).decode())
+                pictures.append((folder / name).read_bytes())
     return pictures
-
-
-def _as_text(value: object) -> object:
-    return value if isinstance(value, Markup | int | float) else printable(str(value))
 
 
 def _with_code(text: str) -> Markup:
@@ -169,14 +148,7 @@ def _with_code(text: str) -> Markup:
 
 
 def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dpxpres.pipeline.status", "template"),
-        autoescape=True,
-        finalize=_as_text,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(size=units.size_text, counted=units.count_text, code=_with_code)
-    environment.globals.update(phrases=phrases, moment=units.moment, some_of=some_of, version=__version__)
+    environment = web_page.environment("dpxpres.pipeline.status")
+    environment.filters.update(code=_with_code)
+    environment.globals.update(phrases=phrases, some_of=some_of)
     return environment
