@@ -320,3 +320,9 @@ def test_a_folder_that_was_put_back_without_a_file_is_no_other_volume(tree, shel
     (tmp_path / "backup").rename(shelf)
     assert audit_here(tree, shelf) == 1 and troubles(tree) == [f"{shelf / 'b.tar'}: It is gone."]
     assert outcomes(tree, shelf / "a.mkv") == ["success"] * 2 and len(status(tree)["audited"]) == 4
+
+
+def test_a_proved_file_gets_one_line_and_its_event_has_the_evidence(tree, shelf):
+    assert f"{shelf / 'a.mkv'}: proved.\n" in tree("-v", "audit", shelf).stderr
+    (events,) = tree.root.glob("encoding/script_logs/audit/**/a.mkv*.premis.xml")
+    assert "It matches the stored MD5s" in events.read_text()

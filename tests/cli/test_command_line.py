@@ -92,6 +92,15 @@ def test_a_message_wraps_at_words_but_never_inside_a_command(monkeypatch):
     assert lines == ["Replace the faulty frames, or", "  wrap it.", f"  {command}"]
 
 
+@pytest.mark.parametrize("whole", ["2026-12-22 14:47", "1,234.5 MB"])
+def test_a_time_or_a_size_is_not_broken_across_lines(monkeypatch, whole):
+    monkeypatch.setattr(terminal, "is_terminal", lambda _: True)
+    monkeypatch.setattr("os.get_terminal_size", lambda _: os.terminal_size((28 + len(whole), 24)))
+    with open(__file__) as stream:
+        lines = terminal.fitted(stream, f"{'x' * 28} {whole}", 2).splitlines()
+    assert lines == ["x" * 28, f"  {whole}"]
+
+
 @pytest.mark.parametrize(("length", "indent"), [(49, 31), (50, 30), (76, 4), (100, 4)])
 def test_a_path_that_is_too_long_for_its_column_starts_further_left(monkeypatch, length, indent):
     monkeypatch.setattr(terminal, "is_terminal", lambda _: True)

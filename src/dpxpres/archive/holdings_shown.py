@@ -99,7 +99,7 @@ def as_table(held: Sequence[HeldFile], wanted: int) -> Iterator[str]:
             yield (line + volumes).rstrip()
         else:
             yield line.rstrip()
-            yield from (f"  on {volume}" for volume in volumes.split(", "))
+            yield f"  on {volumes}"
 
 
 def _row(held: HeldFile, wanted: int) -> tuple[str, ...]:

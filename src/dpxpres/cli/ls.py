@@ -53,7 +53,7 @@ def ls_command(invocation: Invocation, paths: Sequence[Path], as_json: bool) -> 
             items.append(_as_json(found))
         else:
             for line in _as_text(found):
-                invocation.say(line)
+                invocation.say(line, hang=len("  Sidecar  "))
     is_one_file = len(paths) == 1 and files == [paths[0]]
     if as_json and (items or not is_one_file):
         listed = items[0] if is_one_file else {"version": VERSION, "items": items, "errors": errors}

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from dpxpres.config import Settings
 
 log = logging.getLogger(__name__)
-_SUBJECT_WIDTH = 18
+_SUBJECT_WIDTH = len("ingest_log_harmless")
 _TEXT_COLUMN = _SUBJECT_WIDTH + 13
 
 

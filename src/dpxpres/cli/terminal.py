@@ -20,6 +20,7 @@ _NARROWEST_TEXT = 24
 _LEAST_INDENT = 4
 # Half of a command, pasted, might do something else.
 _COMMAND = r"`[^`]*`|\bdpxpres --root .*"
+_TIME_OR_SIZE = r"\d{4}-\d\d-\d\d \d\d:\d\d|\d [kMGTP]B\b"
 
 _bars: "Bars | None" = None
 _making_bars = threading.Lock()
@@ -53,7 +54,7 @@ def fitted(stream: TextIO | None, text: str, hang: int | None) -> str:
     if not width or len(text) <= width:
         return text
     indent = " " * (hang if width - hang >= _NARROWEST_TEXT else 6)
-    glued = re.sub(_COMMAND, lambda command: command[0].replace(" ", "\0"), text)
+    glued = re.sub(f"{_COMMAND}|{_TIME_OR_SIZE}", lambda whole: whole[0].replace(" ", "\0"), text)
     lines = textwrap.wrap(glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
     spare = max(len(indent) - _LEAST_INDENT, 0)
     lines[1:] = [line[min(max(len(line) - width, 0), spare) :] for line in lines[1:]]

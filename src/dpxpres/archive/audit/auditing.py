@@ -214,7 +214,7 @@ def _check(
                     if verdict.outcome is Outcome.FAILED:
                         reporting.tell_of_failure(this, ledger, file)
                     else:
-                        context.note(f"{file}: {verdict.note}")
+                        context.note(f"{file}: {verdict.summary or verdict.note}")
     return tried
 
 

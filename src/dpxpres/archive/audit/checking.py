@@ -28,6 +28,7 @@ class FileCheck:
     mtime_ns: int
     md5: str = ""
     contents: str = ""
+    summary: str = ""  # Shown in place of a note that lists every checksum which the file matches.
 
 
 def stamp(file: Path) -> tuple[int, int] | None:
@@ -64,5 +65,7 @@ def check(settings: Settings, deadline: float | None, due: Due, threads: int) ->
             note = "It was read whole, and its MD5 is kept for the next check."
         outcome = Outcome.PROVED if verified.proved else Outcome.UNPROVED
         verdict = FileCheck(outcome, " ".join((note, *verified.warnings)), *before, verified.digests["md5"])
-        verdict = replace(verdict, contents=contents_digest(verified) if verified.proved else "")
+        if verified.proved:
+            summary = " ".join(("proved.", *verified.warnings))
+            verdict = replace(verdict, contents=contents_digest(verified), summary=summary)
     return verdict if stamp(due.file) == before else None

@@ -151,7 +151,8 @@ def _life(state: TreeState, life: Life) -> Iterator[TextLine]:
     folder, record = life.folder, life.record
     yield TextLine(life.name, "heading")
     if folder:
-        yield _fact("Now", f"in {folder.place.label}: {folder.detail} ({phrases.age(folder.since, state.at)})")
+        yield _fact("Now", f"in {folder.place.label}: {folder.detail}")
+        yield _fact("Since", f"{moment(folder.since)}, {phrases.age(folder.since, state.at)} ago")
         yield _path("Folder", state.root / folder.place.value / folder.name)
         if folder.progress:
             yield _fact("Progress", phrases.progress(folder.progress))
