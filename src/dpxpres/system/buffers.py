@@ -58,6 +58,12 @@ class Buffers:
         return memoryview(loan).cast("B")[:size]
 
 
+def give_back(freed: int) -> None:
+    """Say that about `freed` bytes have just been freed. glibc would keep them for the thread that had them."""
+    if freed >= _HUGE and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def copy(data: bytes | memoryview, into: memoryview) -> None:
     """Like `into[:] = data`, but other threads run meanwhile."""
     if len(data) != len(into):

@@ -21,7 +21,7 @@ from dpxpres.containers.matroska.encoding import FrameReader
 from dpxpres.containers.matroska.planning import TrackPlan
 from dpxpres.containers.matroska.rebuilding import RebuiltFiles
 from dpxpres.containers.source_files import FirstRead
-from dpxpres.system import hashing, ltfs, tape_files, uncached
+from dpxpres.system import buffers, hashing, ltfs, tape_files, uncached
 from dpxpres.system.errors import VerificationError, printable, some_of
 from dpxpres.system.progress import Advance, PassProgress
 from dpxpres.system.threads import meanwhile
@@ -68,6 +68,7 @@ def _pack(job: Job, plan: TrackPlan, options: CodecOptions) -> Packed:
     ) as writing:
         source_md5s, encoders = writing.result()
 
+    buffers.give_back(job.threads * max(picture.header.raster.size for picture in plan.pictures))
     _require_every_file(job, source_md5s)
     source = job.vouched_for(lambda path: first.checksums(path) | {"md5": source_md5s[path]})
     if job.on_written:

@@ -18,7 +18,7 @@ from dpxpres.containers.ffv1.interface import Undecodable
 from dpxpres.containers.matroska.reversibility import Wrapping
 from dpxpres.formats.frames import DPX, TIFF
 from dpxpres.formats.frames.raster import Packing, Raster
-from dpxpres.system import hashing
+from dpxpres.system import buffers, hashing
 from dpxpres.system.buffers import Bytes
 
 _ONE_IN = 100
@@ -77,6 +77,7 @@ def _examine(
         return Testimony(name, md5)
     decoded = _fingerprints(picture, flipped=False)
     del picture
+    buffers.give_back(raster.size)
     form = TIFF if raster.tiff else DPX
     try:
         decoder = av.CodecContext.create(form.decoder, "r")
