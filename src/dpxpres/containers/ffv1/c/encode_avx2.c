@@ -3,7 +3,7 @@
 
 #include "encode.h"
 
-enum { LANES = 32, QUICK_TABLES = false };
+enum { LANES = 32, QUICK_TABLES = false, FEW_REGISTERS = true };
 typedef __m256i Vec;
 typedef __m256i Mask;
 #define V(operation) _mm256_##operation

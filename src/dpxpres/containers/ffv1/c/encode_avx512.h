@@ -3,7 +3,7 @@
 
 #include "encode.h"
 
-enum { LANES = 64 };
+enum { LANES = 64, FEW_REGISTERS = false };
 typedef __m512i Vec;
 typedef __mmask64 Mask;
 #define V(operation) _mm512_##operation

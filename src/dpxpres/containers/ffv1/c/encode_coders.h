@@ -7,7 +7,9 @@
  * notes it takes off less than 2^16, so 16 bits suffice, and no carry arises until `settle` turns notes into bytes.
  *
  * Lanes make notes at different times, so each keeps its last few in registers. Every few rows a commit copies those to
- * a log. A full log is dealt out to a list for each lane, and long lists are settled. */
+ * a log. A full log is dealt out to a list for each lane, and long lists are settled.
+ *
+ * The coders need twelve registers. Where that leaves too few to make the rows, rows are `queued` until the commit. */
 
 enum {
     RECENT = 3, /* The notes that a coder holds in registers. */
@@ -41,7 +43,7 @@ typedef union {
 typedef struct {
     Running running;
     HalfOfCoders committed[2];
-    Vec states[MAX_ROWS]; /* The rows since the last commit, in case they must be coded again. */
+    Vec states[MAX_ROWS]; /* The rows since the last commit. */
     Mask zeros[MAX_ROWS];
     Commit log[LOG_LENGTH];
     uint16_t notes[LANES][NOTES_PITCH]; /* A list starts with the last RECENT notes that were settled. */
@@ -62,13 +64,17 @@ static void start_coders(Coders *coders, SliceJob *slices, int count) {
 _Static_assert(NOTES_PITCH >= RECENT + SETTLE_AFTER + RECENT * LOG_LENGTH + 1 + 33, "a list of notes could overflow");
 
 /* A plain assignment would make the compiler keep the copy in memory. */
-INLINE void copy_running(Running *to, const Running *from) {
+INLINE void copy_halves(HalfOfCoders to[2], const HalfOfCoders from[2]) {
     for (int half = 0; half < 2; half++) {
-        HalfOfCoders *a = &to->halves[half];
-        const HalfOfCoders *b = &from->halves[half];
+        HalfOfCoders *a = &to[half];
+        const HalfOfCoders *b = &from[half];
         a->range = b->range, a->sum = b->sum, a->count = b->count;
         a->recent[0] = b->recent[0], a->recent[1] = b->recent[1], a->recent[2] = b->recent[2];
     }
+}
+
+INLINE void copy_running(Running *to, const Running *from, const bool queued) {
+    if (!queued) copy_halves(to->halves, from->halves);
     to->rows = from->rows;
 }
 
@@ -82,10 +88,13 @@ INLINE void code_half(HalfOfCoders *c, Vec states, WordMask zeros) {
     c->count = count_where(grows, c->count);
 }
 
-INLINE void code_row(Coders *coders, Running *running, Vec states, Mask zeros) {
+INLINE void code_row(HalfOfCoders halves[2], Vec states, const Mask *zeros) {
+    for (int half = 0; half < 2; half++) code_half(&halves[half], coder_states(states, half), coder_mask(zeros, half));
+}
+
+INLINE void add_row(Coders *coders, Running *running, Vec states, Mask zeros, const bool queued) {
     coders->states[running->rows] = states, coders->zeros[running->rows] = zeros;
-    for (int half = 0; half < 2; half++)
-        code_half(&running->halves[half], coder_states(states, half), coder_mask(&coders->zeros[running->rows], half));
+    if (!queued) code_row(running->halves, states, &coders->zeros[running->rows]);
     running->rows++;
 }
 
@@ -170,7 +179,7 @@ static NOINLINE void settle_lanes(Coders *coders, bool last) {
 }
 
 /* Logs the notes of the rows since the last commit, unless some lane has made more than it can hold. */
-static bool try_to_commit(Coders *coders) {
+INLINE bool try_to_commit(Coders *coders) {
     const HalfOfCoders *now = coders->running.halves, *before = coders->committed;
     const Vec made =
         V(max_epi16)(V(sub_epi16)(now[0].count, before[0].count), V(sub_epi16)(now[1].count, before[1].count));
@@ -185,23 +194,29 @@ static bool try_to_commit(Coders *coders) {
     return true;
 }
 
+/* Takes the coders from the last commit through the rows from `first` to `end`. */
+INLINE void code_rows(Coders *coders, size_t first, size_t end) {
+    HalfOfCoders halves[2];
+    copy_halves(halves, coders->committed);
+    for (size_t row = first; row < end; row++) code_row(halves, coders->states[row], &coders->zeros[row]);
+    copy_halves(coders->running.halves, halves);
+}
+
 /* A row makes one note at most, so committing RECENT rows at a time cannot fail. */
 static NOINLINE void code_rows_again(Coders *coders) {
-    Running *running = &coders->running;
-    const size_t rows = running->rows;
-    *running = (Running){{coders->committed[0], coders->committed[1]}, 0};
-    while (running->rows < rows) {
-        code_row(coders, running, coders->states[running->rows], coders->zeros[running->rows]);
-        if (running->rows % RECENT == 0 || running->rows == rows) try_to_commit(coders);
+    for (size_t first = 0; first < coders->running.rows; first += RECENT) {
+        code_rows(coders, first, MIN(first + RECENT, coders->running.rows));
+        try_to_commit(coders);
     }
 }
 
-static NOINLINE void commit(Coders *coders) {
+static NOINLINE void commit(Coders *coders, bool queued) {
+    if (queued) code_rows(coders, 0, coders->running.rows);
     if (!try_to_commit(coders)) code_rows_again(coders);
     coders->running.rows = 0;
 }
 
-/* Codes one decision for each lane. */
+/* Codes one decision for each lane, and any rows that are still queued. */
 static void code_decisions(Coders *coders, const Decision decisions[LANES]) {
     union {
         Vec vector;
@@ -209,8 +224,8 @@ static void code_decisions(Coders *coders, const Decision decisions[LANES]) {
     } states, bits;
     for (int lane = 0; lane < LANES; lane++)
         states.lanes[lane] = decisions[lane].state, bits.lanes[lane] = decisions[lane].bit;
-    code_row(coders, &coders->running, states.vector, equal(bits.vector, (Vec){0}));
-    commit(coders);
+    add_row(coders, &coders->running, states.vector, equal(bits.vector, (Vec){0}), true);
+    commit(coders, true);
 }
 
 static bool finish_coders(Coders *coders) {

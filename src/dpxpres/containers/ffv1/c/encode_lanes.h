@@ -4,7 +4,8 @@
  * encode_coders.h turns decisions into bytes.
  *
  * The file that includes this one supplies LANES, the types Vec, Mask, WordMask and Table, and the operations on them,
- * which encode_avx2.c describes. QUICK_TABLES says whether a Table is cheap to read.
+ * which encode_avx2.c describes. QUICK_TABLES says whether a Table is cheap to read, and FEW_REGISTERS whether there
+ * are only 16 vector registers.
  * `V(name)` is the intrinsic of that name. Most shuffles work within 16 bytes, which is here called a quarter, though
  * AVX2 has only two. */
 #include "unpack.h"

@@ -112,11 +112,14 @@ INLINE void set_state(const States *states, int index, Vec state) {
     for (int i = 0; i < FEW_CONTEXTS; i++) among[i] = choose(states->in_context[i], state, among[i]);
 }
 
+/* With ANY_CONTEXTS, coding each row at once measures as quicker. */
+INLINE bool queues_rows(const Kernel kernel) { return FEW_REGISTERS && kernel != ANY_CONTEXTS; }
+
 /* Codes a decision and returns the states moved on, in all but the idle lanes. Those must be among the zeros. */
 INLINE Vec decide(Coders *coders, Running *running, const Transitions *t, Vec states, Mask idle, Mask zeros,
                   const Kernel kernel) {
     const Vec used = cleared(idle, states), from = negated(zeros, used);
-    code_row(coders, running, used, zeros);
+    add_row(coders, running, used, zeros, queues_rows(kernel));
     if (kernel == ANY_CONTEXTS || QUICK_TABLES)
         return states ^ used ^ negated(zeros, look_up(&t->one_state, from)); /* State 0 is followed by 0. */
     return choose(idle, states, negated(zeros, STEPPED(t->by_high, t->by_low, from)));
@@ -135,7 +138,7 @@ INLINE void code_symbols(Coders *coders, const Transitions *transitions, Model *
     for (int i = 0; i < FEW_CONTEXTS; i++) states.in_context[i] = equal(s->contexts.bytes, V(set1_epi8)(i));
 
     Running running;
-    copy_running(&running, &coders->running);
+    copy_running(&running, &coders->running, queues_rows(kernel));
 #define DECIDE(index, idle, zeros) \
     set_state(&states, index, decide(coders, &running, transitions, get_state(&states, index), idle, zeros, kernel))
     Mask ended[MAX_BITS + 1]; /* The lanes whose length is at most the index. */
@@ -163,9 +166,9 @@ INLINE void code_symbols(Coders *coders, const Transitions *transitions, Model *
         for (int i = 0; i < MIN(longest, 11); i++, limit = V(add_epi8)(limit, one))
             set_state(&states, sign_state(i), choose(equal(last_sign, limit), sign, signs[i]));
     }
-    copy_running(&coders->running, &running);
+    copy_running(&coders->running, &running, queues_rows(kernel));
 
     if (kernel == ANY_CONTEXTS) store_states(first, s, loaded);
     if (kernel == ANY_CONTEXTS && both_parts) store_states(second, s, loaded + PART_SIZE);
-    if (coders->running.rows >= COMMIT_AFTER) commit(coders);
+    if (coders->running.rows >= COMMIT_AFTER) commit(coders, queues_rows(kernel));
 }
