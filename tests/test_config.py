@@ -123,7 +123,7 @@ def test_an_event_may_have_several_hooks(load):
         ("max_output: 1.300", "add a unit"),
         ("max_output: 900G", "900GiB"),
         ("settle_seconds: -1", "number of seconds"),
-        ("scheduler: tcp://host:99999", "tcp://HOST:PORT"),
+        ("scheduler: tcp://host:99999", "tls://HOST:PORT"),
         ("ingest_dir: [a, b]", "single value"),
         (r"ingest_dir: \\nas\ingest", "Windows path"),
         ("ingest_dir: Z:/ingest", "Windows path"),

@@ -208,12 +208,16 @@ def _jobs(value: Value, _base: Path) -> int:
     return int(single(value))
 
 
+def _host_name(value: Value, _base: Path) -> str | None:
+    return single(value) or None
+
+
 def _scheduler(value: Value, _base: Path) -> str | None:
     if (address := single(value)).lower() in ("", "local"):
         return None
     port = re.fullmatch(r"(?:tcp|tls)://\S+:([0-9]{1,5})", address)
     if not port or not 0 < int(port[1]) < 65536:
-        raise ValueError("write tcp://HOST:PORT, tls://HOST:PORT or local")
+        raise ValueError("write tls://HOST:PORT, tcp://127.0.0.1:PORT or local")
     return address
 
 
@@ -358,6 +362,12 @@ class Settings:
     lock_dir: Path = _setting(
         _path, "locks", "Lock files for the crontab's `flock`. Roots that share it take turns at packing."
     )
+    only_machine: str | None = _setting(
+        _host_name,
+        "",
+        "The host name of the one machine that may work on the tree, for storage whose locks others do not see.",
+        example="encoder1",
+    )
     settle_seconds: float = _setting(
         _seconds, "600", "How long a folder must have been unchanged before it is assessed. 0 means no wait."
     )
@@ -447,7 +457,7 @@ class Settings:
     scheduler: str | None = _setting(
         _scheduler,
         "local",
-        "Where the work runs: `local`, or a Dask scheduler as `tcp://HOST:PORT` or `tls://HOST:PORT`.",
+        "Where the work runs: `local`, or a Dask scheduler as `tls://HOST:PORT` or `tcp://127.0.0.1:PORT`.",
     )
     hooks: tuple[Hook, ...] = _setting(
         _hooks,

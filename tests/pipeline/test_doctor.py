@@ -57,6 +57,12 @@ def test_it_works_without_a_root(tmp_path):
     assert (found["tree"], found["builtin"]) == ("note", "ok")
 
 
+@pytest.mark.needs("ffmpeg")
+def test_an_ffmpeg_without_its_ffprobe_is_noted(tree, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", path_with_only(tmp_path / "bin", "ffmpeg"))
+    assert any(one.startswith("ffprobe: ") for one in at(Severity.NOTE, programs.found(tree.settings)))
+
+
 def test_settings_are_shown_as_they_are_typed(tree):
     tree.configure(qc="{frozen: hold, gap: hold}")
     shown = {found.subject: found.text for found in setup.values(tree.settings)}

@@ -205,5 +205,5 @@ json_option = click.option(
 scheduler_option = click.option(
     "--scheduler",
     metavar="ADDRESS",
-    help="Send the work to this Dask scheduler: tcp://HOST:PORT, tls://HOST:PORT or local.",
+    help="Send the work to this Dask scheduler: tls://HOST:PORT, tcp://127.0.0.1:PORT or local.",
 )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from dpxpres.config import Settings
 from dpxpres.pipeline import assess, clean_up, post_rawcook, rawcook, split, tar
-from dpxpres.system import threads
+from dpxpres.system import mounts, threads
 from dpxpres.system.dry_run import DryRun
 from dpxpres.system.errors import BusyError, DpxpresError, StorageError, UsageError, explain
 from dpxpres.system.storage import Storage, is_full
@@ -58,8 +58,24 @@ def layout_of(settings: Settings) -> Layout:
     return layout
 
 
+def require_sole_or_shared_locks(settings: Settings, layout: Layout) -> None:
+    """Raise UsageError if a run on another machine could work on a sequence at the same time as this one."""
+    here = os.uname().nodename
+    if settings.only_machine and settings.only_machine.lower() != here.lower():
+        raise UsageError(
+            f"Only {settings.only_machine} may work on {layout.root}, and this machine is {here}.",
+            "Run the command there, or correct the setting only_machine.",
+        )
+    if not settings.only_machine and (option := mounts.one_machine_option(layout.script_logs)):
+        raise UsageError(
+            f"{layout.root} is mounted with `{option}`, so runs on two machines could work on one sequence.",
+            f"Mount it without that option, or put `only_machine: {here}` in the tree's dpxpres.yaml.",
+        )
+
+
 def open_context(settings: Settings, storage: Storage, stage: Stage | Chore) -> Context:
     layout = layout_of(settings)
+    require_sole_or_shared_locks(settings, layout)
     folders = layout.bookkeeping_folders
     for folder, is_there in zip(folders, threads.side_by_side(os.path.isdir, folders), strict=True):
         try:

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+# With these options, an NFS or SMB client keeps its locks to itself, or does not look for other machines' writes.
+_FOR_ONE_MACHINE = ("nolock", "local_lock=all", "local_lock=flock", "nocto", "nobrl", "cache=loose")
+_SHARES = ("nfs", "nfs4", "cifs", "smb3")
+
 
 @dataclass(frozen=True)
 class Mount:
@@ -14,15 +18,25 @@ class Mount:
     kind: str  # The type of file system, such as `ext4` or `fuse.sshfs`.
     source: str  # The device or the share.
     shows: Path  # The folder of that file system which appears at `point`. It is `/` unless this is a bind mount.
+    one_machine_option: str = ""  # The option, if there is one, that makes this share unsafe for two machines.
 
 
 def of(path: Path) -> Mount:
     """The mount that a file or folder lies on. Links are followed."""
     real, number = os.path.join(os.path.realpath(path), ""), _number_of(path)
-    with open("/proc/self/mountinfo", "rb", buffering=0) as table:
-        above = [mount for folder, mount in _parsed(table.read()) if real.startswith(folder)]
+    above = [mount for folder, mount in _table() if real.startswith(folder)]
     unlisted = Mount(0, Path("/"), "", "", Path("/"))  # The root of a chroot.
     return max(above, key=lambda mount: (mount.number == number, len(mount.point.parts)), default=unlisted)
+
+
+def one_machine_option(path: Path) -> str:
+    """That of the path's mount. The storage is asked nothing unless some mount has such an option."""
+    return of(path).one_machine_option if any(mount.one_machine_option for _, mount in _table()) else ""
+
+
+def _table() -> list[tuple[str, Mount]]:
+    with open("/proc/self/mountinfo", "rb", buffering=0) as table:
+        return _parsed(table.read())
 
 
 def _number_of(path: Path) -> int:
@@ -43,7 +57,9 @@ def _parsed(table: bytes) -> list[tuple[str, Mount]]:
     for line in reversed(table.splitlines()):
         where, what = ([_unescaped(field) for field in half.split(b" ")] for half in line.split(b" - ", 1))
         if what[0] != "autofs":
-            mount = Mount(int(where[0]), Path(where[4]), what[0], what[1], Path(where[3]))
+            options = what[-1].split(",") if what[0] in _SHARES else []
+            option = next((one for one in _FOR_ONE_MACHINE if one in options), "")
+            mount = Mount(int(where[0]), Path(where[4]), what[0], what[1], Path(where[3]), option)
             mounts.append((os.path.join(mount.point, ""), mount))
     return mounts
 

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
-
 from dpxpres.config import Settings, default_size
 from dpxpres.pipeline.doctor.findings import Diagnosis, failure, fault, note, ok, problem
+from dpxpres.pipeline.run import require_sole_or_shared_locks
 from dpxpres.system import locks
 from dpxpres.system.errors import DpxpresError, explain, some_of
 from dpxpres.system.storage import Storage, free_space, listing
@@ -94,10 +93,6 @@ def _contents(layout: Layout, user: str) -> Iterator[Diagnosis]:
         yield note("permissions", text, f"Give {user} write access to those folders.")
 
 
-# With these, NFS and SMB clients keep their locks to themselves.
-_LOCAL_LOCKS = {"nolock", "local_lock=flock", "local_lock=all", "nobrl"}
-
-
 def one_file_system(layout: Layout) -> Iterator[Diagnosis]:
     """Check that sequences can be renamed between stages, by trying: even two mounts of one device refuse."""
     moves = {
@@ -141,18 +136,8 @@ def locking(settings: Settings, layout: Layout) -> Iterator[Diagnosis]:
         if not excludes or locks.is_held(file):
             yield problem("locks", f"A lock in {folder} does not keep a second run out.", cure)
             return
-    if options := sorted(_LOCAL_LOCKS & _mount_options(folder)):
-        text = f"The tree is mounted with {options[0]}, so runs on other machines do not see this one's locks."
-        yield fault(settings.scheduler is not None, "locks", text, f"{cure} Until then, use this machine alone.")
-    else:
-        yield ok("locks", "A lock on the tree's volume keeps a second run out.")
-
-
-def _mount_options(folder: Path) -> set[str]:
-    real = folder.resolve()
-    above = [mount for mount in psutil.disk_partitions(all=True) if real.is_relative_to(mount.mountpoint)]
-    above.sort(key=lambda mount: len(mount.mountpoint))
-    return set(above[-1].opts.split(",")) if above else set()
+    require_sole_or_shared_locks(settings, layout)
+    yield ok("locks", "A lock on the tree's volume keeps a second run out.")
 
 
 def space(settings: Settings, layout: Layout) -> Iterator[Diagnosis]:

@@ -36,7 +36,7 @@ def found(settings: Settings) -> Iterator[Diagnosis]:
         yield _embedded("sf", siegfried.version, needed=False)
     yield _outside(sevenzip.PROGRAM, settings.tar_tool == "7z", "TAR files are written and verified without it.")
     yield _outside(exiftool.PROGRAM, False, "The stages do not use it.")
-    yield _outside(clamav.PROGRAM, False, "The stages do not use it.")
+    yield _outside(clamav.PROGRAM, False, "`deposit` scans for viruses only once it is installed.")
     yield from _for_convert()
     if settings.root and not shutil.which("flock"):
         cure = "Install it with `apt install util-linux`."
@@ -46,6 +46,8 @@ def found(settings: Settings) -> Iterator[Diagnosis]:
 def _for_convert() -> Iterator[Diagnosis]:
     if media.missing_readers(*media.Medium):
         yield note("readers", "`convert` cannot compare pictures and documents with their copies.", media.INSTALL)
+    if ffmpeg.PROGRAM.find():
+        yield _outside(ffmpeg.PROBE, False, "Without it, `convert` makes no preservation copy of most video.")
     if not programs.LIBREOFFICE.find():
         text = "soffice is not on PATH. Only `convert` uses it, for office documents."
         yield note("soffice", text, programs.LIBREOFFICE.install)

@@ -1,6 +1,7 @@
 """The connection to a Dask scheduler. Everything that is asked of Dask is asked here."""
 
 import asyncio
+import ipaddress
 import logging
 import os
 import pkgutil
@@ -11,6 +12,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
+import dask.config
 import distributed
 from distributed.versions import VersionMismatchWarning
 
@@ -75,6 +77,7 @@ class Scheduler:
 @asynccontextmanager
 async def connect(address: str) -> AsyncIterator[Scheduler]:
     """Connect to the scheduler. Raises UsageError if it does not answer, or cannot be used."""
+    require_private(address)
     _silence_dask()
     client = _client(address)
     try:
@@ -93,10 +96,33 @@ async def connect(address: str) -> AsyncIterator[Scheduler]:
             await asyncio.wait_for(client.close(), _CONNECT_SECONDS)
 
 
-def _client(address: str) -> Any:
-    dask: Any = distributed  # Its client has no type annotations.
+def require_private(address: str) -> None:
+    """Raise UsageError for plain TCP to another machine. Dask runs what it is sent, and we unpickle its answers.
+
+    Dask's `require-encryption` is unset by default, so `false` there is somebody's decision.
+    """
+    protocol, _, place = address.partition("://")
+    if protocol == "tls" or _is_loopback(place.rpartition(":")[0]):
+        return
+    if dask.config.get("distributed.comm.require-encryption", None) is not False:
+        raise UsageError(
+            f"The scheduler {address} has no TLS, so anyone on the network could run code as this user.",
+            f"Use tls://, as docs/reference/cluster.md shows, or 127.0.0.1 for a trial, {_OR_LOCAL}",
+        )
+
+
+def _is_loopback(host: str) -> bool:
+    """Names are not looked up, as the answer could change before Dask asks for it."""
     try:
-        security = dask.Security()
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _client(address: str) -> Any:
+    untyped: Any = distributed  # Its client has no type annotations.
+    try:
+        security = untyped.Security()
         if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
             raise UsageError(f"The scheduler {address} needs a certificate, and none is set.", _TLS_CURE)
         if security.require_encryption and not address.startswith("tls://"):
@@ -104,7 +130,7 @@ def _client(address: str) -> Any:
         for file in (security.tls_ca_file, security.tls_client_cert, security.tls_client_key):
             if file and "\n" not in file and not os.access(file, os.R_OK):
                 raise UsageError(f"{file}, which Dask's settings name for TLS, cannot be read.", _TLS_CURE)
-        return dask.Client(
+        return untyped.Client(
             address,
             asynchronous=True,
             set_as_default=False,
