@@ -119,9 +119,9 @@ routines:
   mp3:
     format: mp3
     expect: [fmt/134]
-    command: ${ffmpeg_reads} ${ffmpeg_stereo} -c:a libmp3lame -ar 44100 -b:a ${kbps}k ${output}
+    command: ${ffmpeg_reads} ${ffmpeg_stereo} ${ffmpeg_credits} -c:a libmp3lame -ar 44100 -b:a ${kbps}k ${output}
     fallbacks:
-      - ${sox} -G ${input} -C ${kbps} -r 44100 -c 2 ${output}
+      - ${sox} -G ${input} --comment= -C ${kbps} -r 44100 -c 2 ${output}
     fails_if: &damaged_sound FAIL sox|Premature EOF|decode_frame\(\) failed|Packet corrupt|partial file
     warns_if: .
     harmless: *ffmpeg_chatter

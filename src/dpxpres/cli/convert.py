@@ -149,7 +149,7 @@ def test(invocation: Invocation, policy: Path | None, samples: Path | None) -> N
         else:
             invocation.say(f"{'MISSING':<9}{one.name}. {one.install}")
     verdicts: Counter[trial.TrialResult] = Counter()
-    for tried in trial.trials(policies, samples, settings.stall_seconds):
+    for tried in trial.trials(policies, samples, settings):
         verdicts[tried.verdict] += 1
         sample = f", on {tried.sample}" if tried.sample else ", for which there is no sample"
         invocation.say(f"{tried.verdict:<9}policy {tried.policy}{sample}")

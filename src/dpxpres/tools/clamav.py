@@ -13,6 +13,7 @@ from pathlib import Path
 from dpxpres.formats import text
 from dpxpres.system.errors import ToolError
 from dpxpres.system.progress import Advance, unwatched
+from dpxpres.system.storage import scratch_folder
 from dpxpres.tools import runner
 from dpxpres.tools.program import Program
 
@@ -100,6 +101,12 @@ def scan(folder: Path, name: str, database: Path | None = None, advance: Advance
         return None
     complaint = runner.Result(status, log.partition(b"----------- SCAN SUMMARY")[0], b"").complaint
     raise ToolError(f"clamscan did not scan {folder / name}: it {complaint}.", "Check its database.")
+
+
+def is_ready() -> bool:
+    """Whether clamscan is installed and has a database of its own. If it has, loading that takes some seconds."""
+    with scratch_folder() as empty:
+        return scan(empty, ".") is not None
 
 
 def parse(data: bytes, origin: Path | str) -> VirusLog:

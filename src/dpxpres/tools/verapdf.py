@@ -6,7 +6,8 @@ from pathlib import Path
 
 from lxml import etree
 
-from dpxpres.system.errors import ToolError, some_of
+from dpxpres.formats import xml
+from dpxpres.system.errors import FormatError, ToolError, some_of
 from dpxpres.system.storage import scratch_folder
 from dpxpres.tools import runner
 from dpxpres.tools.program import Program
@@ -33,8 +34,8 @@ def objections(files: Sequence[Path]) -> list[str]:
             stall_seconds=_STALL_SECONDS,
         )
     try:
-        report = etree.fromstring(done.stdout, etree.XMLParser(resolve_entities=False))
-    except etree.XMLSyntaxError:
+        report = xml.parse(done.stdout, "veraPDF's report")
+    except FormatError:
         raise ToolError(f"veraPDF gave no report: it {done.complaint}.", "Mend it, or take it off PATH.") from None
     found = {os.path.basename(job.findtext("item/name", "")): _objection(job) for job in report.iter("job")}
     return [found.get(name, "it was left out of the report") for name in names]

@@ -124,7 +124,7 @@ def test_a_copy_that_verapdf_refuses_gives_way_to_the_next_command_in_a_run_and_
     [receipt] = OutputFolder(tmp_path / "out").receipts()
     assert (tally.made, tally.failed, receipt.account.program) == (1, 0, "dpxpres:pdfa")
     assert re.match("A fallback was used, after: false .* not valid PDF/A", receipt.account.note)
-    [tried] = trial.trials(policy_file.read(policy), folder, 0)
+    [tried] = trial.trials(policy_file.read(policy), folder, config.load())
     assert tried.verdict is trial.TrialResult.PASSED and "not valid PDF/A" in tried.remarks[0]
 
 

@@ -9,17 +9,18 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 from support.command import COMMAND, contents, dpxpres
 from support.conversions import copies, events_beside, events_in, leftovers, planned, write_files, write_policy
 
 from dpxpres import config
-from dpxpres.companions.convert import converter_input, run
+from dpxpres.companions.convert import converter_input, run, sources
 from dpxpres.companions.convert.outputs import OutputFolder
 from dpxpres.companions.convert.policies import Purpose
 from dpxpres.formats.xml import problems
-from dpxpres.system import storage, syscalls
+from dpxpres.system import hashing, storage, syscalls
 from dpxpres.system.errors import UsageError
 from dpxpres.system.storage import Storage
 from dpxpres.tools import execution
@@ -104,6 +105,65 @@ def test_the_preservation_copy_of_a_source_that_has_since_changed_is_kept(bench)
         "preservation/a.txt": b"ONLY WO",
         "replaced/preservation/a.txt": ONLY.upper().encode(),
     }
+
+
+def edit_keeping_size_and_date(file):
+    before = file.stat()
+    while file.stat().st_ctime_ns == before.st_ctime_ns:  # The file system's clock may not have ticked yet.
+        with open(file, "r+b") as opened:
+            opened.seek(before.st_size // 2)
+            opened.write(b"edit")
+        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize("edited", ["in/a.txt", "out/preservation/a.txt"])
+def test_an_edit_that_keeps_the_size_the_date_and_the_ends_is_noticed(bench, tmp_path, edited):
+    write_files(bench.source, {"a.txt": ONLY * 10_000})
+    bench.use({"text": {"extensions": ["txt"], "preservation": ["upper"]}}, upper=UPPER)
+    bench.run()
+    edit_keeping_size_and_date(tmp_path / edited)
+    former = copies(bench.out)["preservation/a.txt"]
+    assert [bench.run(), bench.run()] == [(1, 0, 0), (0, 1, 0)]
+    assert copies(bench.out) == {
+        "preservation/a.txt": (bench.source / "a.txt").read_bytes().upper(),
+        "replaced/preservation/a.txt": former,
+    }
+
+
+def test_a_file_is_read_again_only_when_its_change_time_is_new_and_then_once(bench, monkeypatch):
+    def read_by_a_run():
+        sources._sha256.cache_clear()
+        read.clear()
+        assert bench.run() == (0, 1, 0)
+        return read
+
+    bench.run()
+    read, real, file = [], hashing.sha256_file, bench.source / "a.txt"
+    monkeypatch.setattr(hashing, "sha256_file", lambda path: read.append(path) or real(path))
+    assert read_by_a_run() == []
+    before = file.stat().st_ctime_ns
+    while file.stat().st_ctime_ns == before:
+        file.chmod(0o644)
+    assert read_by_a_run() == [file]
+    assert read_by_a_run() == []
+
+
+def test_a_receipt_with_no_checksum_of_its_source_gains_one(bench):
+    write_files(bench.source, {"a.txt": ONLY * 10_000})
+    bench.run()
+    [receipt] = (folder := OutputFolder(bench.out)).receipts()
+    folder.keep(Storage(), replace(receipt, content=None, product=replace(receipt.product, ctime_ns=0)))
+    assert bench.run() == (0, 1, 0) and folder.receipts() == [receipt]
+
+
+@pytest.mark.parametrize("command", ["run", "bag"])
+def test_a_deposits_object_that_has_lost_its_checksum_gets_no_copy(bench, tmp_path, caplog, command):
+    dpxpres("deposit", "init", deposit := tmp_path / "deposit")
+    write_files(deposit, {"objects/a.txt": ONLY, "objects/b.txt": ONLY})
+    dpxpres("deposit", command, deposit, env={"PATH": ""})
+    next(deposit.rglob("a.txt")).write_text(ONLY.lower())
+    assert bench.run(deposit) == (1, 0, 1)
+    assert list(copies(bench.out)) == ["access/b.txt"] and "objects/a.txt has the sha256" in caplog.text
 
 
 def test_a_changed_command_regenerates_but_a_new_name_or_time_limit_does_not(bench):

@@ -223,3 +223,13 @@ def test_sound_on_any_unlabelled_channel_is_heard_in_the_viewing_copy(tmp_path, 
     channels = "|".join("sin(2*PI*400*t)/2" if at in live else "0" for at in range(count))
     ffmpeg(f"{PICTURE} -f lavfi -i aevalsrc={channels}:d=0.6:s=48000 -c:v ffv1 -c:a pcm_s24le", tmp_path / "a.mkv")
     assert strength(samples(shipped_copy(tmp_path / "a.mkv", "access")[0], channels=2), 400, 48000) > 0.05
+
+
+@pytest.mark.parametrize("name", ["a.m4a", slow("a.ogg"), slow("a.wav")])
+def test_an_access_mp3_names_the_work_and_tells_no_place_and_no_note(tmp_path, name):
+    tags = "-metadata title=Étude -metadata artist=Ann -metadata location=+51.5-000.1/ -metadata comment=Private"
+    ffmpeg(f"{NOISE} {tags}", source := tmp_path / name)
+    copy, account = shipped_copy(source, "access")
+    found = probed(copy)["format"]["tags"]
+    assert found.keys() - {"encoder"} == {"title", "artist"} and found["title"] == "Étude"
+    assert not account.note and not account.warnings

@@ -53,6 +53,17 @@ def test_a_run_is_silent_tells_the_hook_once_and_then_leaves_the_deposit_alone(t
     assert hooked(deposit.root)[1][1]["files"] == 4
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("bagged", [False, True])
+def test_the_hook_is_not_told_that_a_deposit_is_done_while_listed_files_are_missing(tmp_path, hooked, bagged):
+    deposit = make(tmp_path / "d", bagit=bagged)
+    make_bag(Storage(), deposit.root, (), ()) if bagged else run_mets(deposit.root)
+    (deposit.objects / "letter.pdf").rename(tmp_path / "letter.pdf")
+    hooked(deposit.root)
+    (tmp_path / "letter.pdf").rename(deposit.objects / "letter.pdf")
+    assert [event["outcome"] for event in hooked(deposit.root)[1]] == ["incomplete", "done"]
+
+
 def test_a_failed_hook_is_tried_again_without_identifying_again(tmp_path, hooked):
     deposit = make(tmp_path / "d")
     (tmp_path / "broken").touch()

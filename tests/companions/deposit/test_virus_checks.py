@@ -1,9 +1,12 @@
 import json
 import os
+import shutil
 import subprocess
+from contextlib import nullcontext
+from functools import partial
 
 import pytest
-from support.command import dpxpres
+from support.command import dpxpres, stand_in
 from support.deposits import (
     AWKWARD,
     FILES,
@@ -19,9 +22,12 @@ from support.deposits import (
     virus_log,
 )
 
+from dpxpres import config
 from dpxpres.companions.deposit import identify, run
-from dpxpres.system.errors import ToolError
-from dpxpres.tools import clamav
+from dpxpres.companions.deposit.export import export
+from dpxpres.system.errors import ToolError, VerificationError
+from dpxpres.system.storage import Storage
+from dpxpres.tools import clamav, execution
 
 LOG = "clamav/scan.txt"
 PASSED, FAILED = [("virus check", "Pass")], [("virus check", "Fail")]
@@ -86,6 +92,60 @@ def test_an_earlier_releases_pass_for_a_locked_archive_leaves_the_mets(tmp_path,
     assert finished.summary.unscanned == ["objects/a.zip"] and faults(deposit.root) == []
     assert events(deposit) == {"objects/a.zip": []} | dict.fromkeys(OBJECTS, PASSED * 2)
     assert run.run_one(options, deposit.root, 1) == finished and not run_mets(deposit.root).changed
+
+
+@pytest.fixture
+def install_database(tmp_path, database, monkeypatch):
+    """From then on, clamscan has a database without being told of one."""
+
+    def install():
+        real, option = shutil.which("clamscan"), f"--database={database}"
+        source = f"import os, sys; os.execv({real!r}, [{real!r}, {option!r}, *sys.argv[1:]])"
+        monkeypatch.setenv("PATH", str(stand_in(tmp_path / "bin", "clamscan", source).parent))
+
+    return install
+
+
+def run_without_clamav(monkeypatch, task, item):
+    with monkeypatch.context() as bare:
+        bare.setenv("PATH", "")
+        return task(item, 1)
+
+
+@pytest.mark.needs("clamscan")
+def test_a_deposit_finished_without_clamav_is_scanned_once_there_is_one(tmp_path, monkeypatch, install_database):
+    deposit, task = make(tmp_path / "d", FILES | {"bad": MARKER}), partial(run.run_one, run.DepositOptions())
+    unscanned = run_without_clamav(monkeypatch, task, deposit.root)
+    assert run_without_clamav(monkeypatch, task, deposit.root) == unscanned and not unscanned.summary.infected
+    install_database()
+    scanned = task(deposit.root, 1)
+    assert (list(scanned.summary.infected), scanned.summary.unscanned) == (["objects/bad"], [])
+    assert task(deposit.root, 1) == scanned and len(os.listdir(deposit.metadata / "pipelines")) == 2
+
+
+@pytest.mark.needs("clamscan")
+def test_this_machine_scans_what_a_worker_could_not(tmp_path, monkeypatch, install_database):
+    class Worker:
+        def run(self, task, items):
+            return [execution.TaskResult(item, run_without_clamav(monkeypatch, task, item)) for item in items]
+
+    install_database()
+    monkeypatch.setattr(execution, "executor", lambda *_: nullcontext(Worker()))
+    deposit, settings = (
+        make(tmp_path / "d", {"bad": MARKER}),
+        config.load(options={"scheduler": "tcp://127.0.0.1:1"}),
+    )
+    [result] = run.run_all(settings, [deposit.root], run.DepositOptions())
+    assert list(result.finished.summary.infected) == ["objects/bad"]
+
+
+@pytest.mark.needs("clamscan")
+def test_a_deposit_with_a_known_virus_is_not_exported(tmp_path, database):
+    deposit = make(tmp_path / "d", FILES | {"bad": MARKER})
+    run.run_one(run.DepositOptions(database), deposit.root, 1)
+    with pytest.raises(VerificationError, match=r"objects/bad has Test\.Marker"):
+        export(Storage(), deposit.root, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
 
 
 def without_alerts(note):

@@ -21,7 +21,7 @@ from dpxpres.companions.convert.converter_input import Aliases
 from dpxpres.companions.convert.converters import carrying, tailoring
 from dpxpres.companions.convert.instructions import Instruction, file_values
 from dpxpres.companions.convert.policies import ANY_FORMAT, SAME_FORMAT, Purpose, Routine
-from dpxpres.companions.convert.reading import media, recordings
+from dpxpres.companions.convert.reading import media, recordings, unshown
 from dpxpres.companions.convert.receipts import Account, Product
 from dpxpres.formats.siegfried import Identification
 from dpxpres.system import hashing
@@ -75,6 +75,8 @@ class Converter:
             try:
                 storage.make_folder(folder)
                 require_unchanged(instruction)
+                if not (instruction.content or instruction.stamp_suffices):
+                    instruction = replace(instruction, content=sources.content(instruction.input.path))
                 if command:
                     with converter_input.aliases(instruction, command.program, folder) as aliases:
                         command = _tailored(command, aliases)
@@ -214,8 +216,7 @@ def _identified(file: Path) -> Identification:
         return found
     with open(file, "rb") as audio:
         tag = audio.read(10)
-        tag_size = sum(byte << shift for byte, shift in zip(tag[6:], (21, 14, 7, 0), strict=False))
-        audio.seek(10 + tag_size if tag.startswith(b"ID3") else 0)
+        audio.seek(10 + unshown.id3_size(tag[6:]) if tag.startswith(b"ID3") else 0)
         header = int.from_bytes(audio.read(2))
     return _MP3 if header & 0xFFE6 == 0xFFE2 else found
 

@@ -53,13 +53,13 @@ class Batch:
         """The instructions whose copies are missing or out of date."""
         due = []
         for instruction in instructions:
-            receipt = None if self.folder.why_due(instruction) else self.folder.receipt(instruction.output)
-            if receipt is None:
+            receipt = self.folder.check(instruction)
+            if isinstance(receipt, str):
                 due.append(instruction)
                 continue
             self.up_to_date += 1
             now = replace(receipt, source_path=str(instruction.source.path), routine=instruction.routine.name)
-            if now != receipt:
+            if now != self.folder.receipt(instruction.output):
                 self.folder.keep(self.storage, now)
             if not receipt.recorded:  # The run that made it was cut short.
                 self._unrecorded.append((Conversion(instruction, receipt.account, receipt.product), now))
@@ -69,6 +69,9 @@ class Batch:
         with closing(validation.validated(due, lambda some: _results(some, converter, executor))) as results:
             for result in results:
                 self._take(result)
+
+    def refuse(self, instruction: Instruction, why: str) -> None:
+        self._take(Converted(instruction, new_account(why)))
 
     def record(self, write: Callable[[Sequence[Conversion]], None]) -> None:
         """Write all pending events at once, as a METS is rewritten whole. Then mark their receipts as recorded."""
@@ -84,9 +87,11 @@ class Batch:
         source, routine = instruction.source, instruction.routine
         if result.file and result.product:
             origin = (str(source.path), source.name, instruction.stamp, routine.name, routine.fingerprint)
-            receipt = Receipt(instruction.output, *origin, result.product, account)
+            receipt = Receipt(instruction.output, *origin, result.product, account, content=instruction.content)
             try:
                 self.folder.publish(self.storage, result.file, receipt, over_strangers=self.over_strangers)
+                published = (self.folder.path / instruction.output).lstat()  # The rename has set its change time.
+                receipt = replace(receipt, product=replace(result.product, ctime_ns=published.st_ctime_ns))
             except (DpxpresError, OSError) as error:
                 account = replace(account, note=str(explain(error)))
             else:

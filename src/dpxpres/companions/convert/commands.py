@@ -22,6 +22,7 @@ RUN_TIME = (
 )
 # Each of these is a list of arguments that depends on what the source holds.
 TAILORED = (
+    "ffmpeg_credits",
     "ffmpeg_pcm",
     "ffmpeg_stereo",
     "ffmpeg_stereo_tracks",

@@ -8,7 +8,7 @@ from pathlib import Path
 from dpxpres.companions.convert.commands import Command
 from dpxpres.companions.convert.converters import needs_no_conversion
 from dpxpres.companions.convert.policies import SAME_FORMAT, ConversionPolicy, IfAlready, Purpose, Routine
-from dpxpres.companions.convert.sources import ConversionSource, Stamp
+from dpxpres.companions.convert.sources import Content, ConversionSource, Stamp
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Instruction:
     via: ConversionSource | None = None
     as_it_is: bool = False  # The source has been found fit to be its own copy, so no command is run.
     refusals: tuple[str, ...] = ()  # Why each of the routine's first commands has failed. They are not run again.
+    content: Content | None = None  # Of the input, as it was when the conversion began.
+    stamp_suffices: bool = False  # The pipeline made the input and verifies it, so it is not read for a checksum.
 
     @property
     def input(self) -> ConversionSource:

@@ -7,10 +7,10 @@ import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dpxpres.companions.convert import receipts
+from dpxpres.companions.convert import receipts, sources
 from dpxpres.companions.convert.instructions import Instruction
 from dpxpres.companions.convert.policies import Purpose
 from dpxpres.companions.convert.reading import media
@@ -64,8 +64,8 @@ class OutputFolder:
     def keep(self, storage: Storage, receipt: Receipt) -> None:
         storage.write(self._receipt(receipt.output), stored.render(receipt), replace=True)
 
-    def why_due(self, instruction: Instruction) -> str:
-        """Why the copy has to be made. Empty when it is there and up to date."""
+    def check(self, instruction: Instruction) -> Receipt | str:
+        """Why the copy has to be made. If it is up to date, its receipt, with the change times that were seen."""
         receipt = self.receipt(instruction.output)
         if receipt is None:
             return "new"
@@ -75,6 +75,14 @@ class OutputFolder:
             return "policy changed"
         if receipt.account.awaits and all(map(media.is_installed, receipt.account.awaits)):
             return "not compared"
+        try:
+            content = (
+                None if instruction.stamp_suffices else sources.content(instruction.input.path, receipt.content)
+            )
+        except OSError:  # The attempt at a new copy reports it.
+            return "source changed"
+        if not receipt.has_same_source(instruction.stamp, content):
+            return "source changed"
         file, product = self.path / instruction.output, receipt.product
         try:
             status = os.lstat(file)
@@ -82,9 +90,10 @@ class OutputFolder:
             return "missing"
         if not stat.S_ISREG(status.st_mode) or status.st_size != product.size:
             return "altered"
-        if status.st_mtime_ns == product.mtime_ns:
-            return ""
-        return "" if hashing.sha256_file(file) == product.sha256 else "altered"
+        seen = replace(product, mtime_ns=status.st_mtime_ns, ctime_ns=status.st_ctime_ns)
+        if seen != product and hashing.sha256_file(file) != product.sha256:
+            return "altered"
+        return replace(receipt, product=seen, content=content)
 
     def publish(self, storage: Storage, file: Path, receipt: Receipt, *, over_strangers: bool = False) -> None:
         """Put a copy in place, receipt first: after a crash, the receipt shows that the name is ours to remake."""
@@ -126,7 +135,7 @@ def _why_keep(file: Path, earlier: Receipt | None, new: Receipt) -> str:
         return ""
     if earlier is None or found != earlier.product.sha256:
         return "is not as dpxpres made it"
-    if earlier.stamp != new.stamp and new.output.startswith(f"{Purpose.PRESERVATION}/"):
+    if not earlier.has_same_source(new.stamp, new.content) and new.output.startswith(f"{Purpose.PRESERVATION}/"):
         return "preserves its source as it was before a change"
     return ""
 

@@ -115,7 +115,8 @@ class ConversionPlan:
         return [(source, grouped[source.name]) for source in self.sources]
 
     def _state(self, instruction: Instruction) -> str:
-        return (self.folder.why_due(instruction) if self.folder else "") or "up to date"
+        checked = self.folder.check(instruction) if self.folder else None
+        return checked if isinstance(checked, str) else "up to date"
 
     def _commands(self, one: Instruction) -> list[tuple[list[str], str]]:
         base = self.folder.path if self.folder else Path("DIR")
@@ -207,7 +208,7 @@ def _access_instructions(
 
 def _as_source(made: Instruction, folder: OutputFolder | None, foresee: bool) -> ConversionSource | None:
     path = (folder.path if folder else Path("DIR")) / made.output
-    if folder and not folder.why_due(made) and (receipt := folder.receipt(made.output)):
+    if folder and isinstance(receipt := folder.check(made), Receipt):
         product = receipt.product
         return ConversionSource(
             path, made.output, Identification(product.puid, product.format_name, product.format_version)

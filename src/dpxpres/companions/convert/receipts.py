@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dpxpres.companions.convert.instructions import Instruction
-from dpxpres.companions.convert.sources import Stamp
+from dpxpres.companions.convert.sources import Content, Stamp
 from dpxpres.formats import stored
 from dpxpres.system.errors import FormatError
 
@@ -36,6 +36,7 @@ class Product:
     puid: str | None
     format_name: str
     format_version: str
+    ctime_ns: int = 0  # When the published copy was last known to have that checksum.
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Receipt:
     product: Product
     account: Account
     recorded: bool = False  # Whether its PREMIS event has been written.
+    content: Content | None = None  # Of the source. Earlier releases took none.
+
+    def has_same_source(self, stamp: Stamp, content: Content | None) -> bool:
+        """Whether the copy was made from a source in that state."""
+        return self.stamp == stamp and not (self.content and content and self.content.sha256 != content.sha256)
 
     def is_from(self, instruction: Instruction) -> bool:
         """Whether its source is the instruction's: at the same path, or moved from there unchanged."""

@@ -14,6 +14,8 @@ from dpxpres.companions.convert.instructions import Instruction
 from dpxpres.companions.convert.outputs import OutputFolder
 from dpxpres.companions.convert.policies import Policies, Purpose
 from dpxpres.companions.convert.sources import ConversionSource
+from dpxpres.companions.deposit import recording
+from dpxpres.companions.deposit.layout import OBJECTS, Deposit
 from dpxpres.config import Settings
 from dpxpres.system.errors import UsageError, some_of
 from dpxpres.system.storage import Storage
@@ -45,7 +47,10 @@ def run(storage: Storage, settings: Settings, path: Path, output: Path, purposes
     batch = Batch(storage, folder, partial(log.error, "%s"))
 
     def carry_out(instructions: Sequence[Instruction], workspace: Path) -> None:
-        if due := batch.due(instructions):
+        due = batch.due(instructions)
+        if due and planned.deposit:
+            due = _of_intact_objects(due, planned.deposit, batch)
+        if due:
             needs = execution.Needs(folders=(folder.path,), sources=(path.resolve(),), programs=_essential(due))
             with execution.executor(settings.scheduler, _jobs(settings), needs) as executor:
                 converter = Converter(workspace, folder.path, settings.stall_seconds, settings.vector)
@@ -68,6 +73,19 @@ def run(storage: Storage, settings: Settings, path: Path, output: Path, purposes
             batch.record(partial(events.write_beside, storage, folder))
     failed = batch.failed + len(planned.problems)
     return Tally(batch.made, batch.up_to_date, failed, planned.left_alone, batch.warned)
+
+
+def _of_intact_objects(due: Sequence[Instruction], deposit: Deposit, batch: Batch) -> list[Instruction]:
+    """Fail the copies of each object that no longer has its checksum, and return the others."""
+    paths = [f"{OBJECTS}/{one.source.name}" for one in due]
+    damage, intact = recording.damage(batch.storage, deposit, paths), []
+    cure = "Restore it or, if it was changed on purpose, use `dpxpres deposit run --accept PATH`."
+    for instruction, path in zip(due, paths, strict=True):
+        if path in damage:
+            batch.refuse(instruction, f"{damage[path]}. {cure}")
+        else:
+            intact.append(instruction)
+    return intact
 
 
 def _name_uncovered(found: Sequence[ConversionSource], policies: Policies) -> None:

@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 from dpxpres.formats.siegfried import Identification
@@ -44,7 +45,7 @@ class ConversionSource:
 
 @dataclass(frozen=True)
 class Stamp:
-    """Tells one version of a file from the next without reading a terabyte, and survives a move."""
+    """Shows most changes to a file without reading a terabyte, and survives a move. `Content` shows the rest."""
 
     size: int
     mtime_ns: int
@@ -57,6 +58,28 @@ def stamp(path: Path) -> Stamp:
         start = file.read(_END_BYTES)
         file.seek(max(len(start), status.st_size - _END_BYTES))
         return Stamp(status.st_size, status.st_mtime_ns, hashing.md5_of(start + file.read(_END_BYTES)))
+
+
+@dataclass(frozen=True)
+class Content:
+    """A file's checksum. It holds while the file's change time does, which no program can set back."""
+
+    sha256: str
+    ctime_ns: int
+
+
+def content(path: Path, known: Content | None = None) -> Content:
+    """The file is read, unless its change time is still that of `known`."""
+    status = os.stat(path)
+    if known and known.ctime_ns == status.st_ctime_ns:
+        return known
+    return Content(_sha256(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns), status.st_ctime_ns)
+
+
+@lru_cache(maxsize=256)
+def _sha256(path: Path, *_version: int) -> str:
+    """One reading serves all the copies of a source."""
+    return hashing.sha256_file(path)
 
 
 def find(path: Path, leaving_out: Sequence[Path] = ()) -> list[ConversionSource]:

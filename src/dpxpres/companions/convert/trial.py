@@ -13,6 +13,7 @@ from dpxpres.companions.convert.attempt import Converter
 from dpxpres.companions.convert.instructions import Instruction, called_for
 from dpxpres.companions.convert.policies import ConversionPolicy, Policies, Purpose, Routine
 from dpxpres.companions.convert.sources import ConversionSource
+from dpxpres.config import Settings
 from dpxpres.system.storage import Storage, scratch_folder
 from dpxpres.system.threads import cpu_count
 
@@ -52,7 +53,7 @@ def installations(policies: Policies) -> list[Installation]:
     return found
 
 
-def trials(policies: Policies, samples: Path | None, stall_seconds: float) -> Iterator[Trial]:
+def trials(policies: Policies, samples: Path | None, settings: Settings) -> Iterator[Trial]:
     """Try each policy on a fitting file in `samples`, or else on a specimen.
 
     The smallest file of the policy's earliest PUID is chosen.
@@ -63,7 +64,7 @@ def trials(policies: Policies, samples: Path | None, stall_seconds: float) -> It
         specimens.write_all(scratch / "specimens")
         given = [one for one in sources.find(samples) if not one.problem] if samples else []
         candidates = (given, sources.find(scratch / "specimens"))
-        converter = Converter(scratch / "work", Path(), stall_seconds)
+        converter = Converter(scratch / "work", Path(), settings.stall_seconds, settings.vector)
         for policy in policies.every:
             yield _trial(policy, _sample(policy, policies, candidates), converter)
 

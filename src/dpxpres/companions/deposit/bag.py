@@ -74,12 +74,12 @@ class Bag:
                     return True
         return False
 
-    def disagreements(self, paths: Collection[str]) -> Iterator[str]:
-        """How these files, which must exist, differ from the payload manifests."""
+    def disagreements(self, paths: Collection[str]) -> Iterator[tuple[str, str]]:
+        """Each of these files, which must exist, that differs from a payload manifest, and how."""
         for manifest in self.payload:
             for path, digest in manifest.digests():
                 if path in paths and (found := self.holdings.digest(path, manifest.algorithm)) != digest:
-                    yield f"{path} has the {manifest.algorithm} {found}, but {digest} in {manifest.name}"
+                    yield path, f"{path} has the {manifest.algorithm} {found}, but {digest} in {manifest.name}"
 
     def mets_warnings(self) -> list[str]:
         """Warn if the METS was edited since bagging, before the manifest is rewritten to accept it."""

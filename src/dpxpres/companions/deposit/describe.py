@@ -30,6 +30,7 @@ class Summary:
     unscanned: Sequence[str]
     infected: dict[str, str]
     warnings: Sequence[str]
+    missing: int = 0  # How many files that the METS or the bag lists are not there.
 
 
 def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ()) -> Summary:
@@ -50,7 +51,7 @@ def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ())
         *evidence.disagreements,
         *(said for path, said in evidence.earlier_disagreements.items() if path not in vouched_for),
         *(found[0] for path, found in replaced.items() if path not in accepted),
-        *(bag.disagreements(set(objects) - accepted) if bag else ()),
+        *(said for _, said in (bag.disagreements(set(objects) - accepted) if bag else ())),
     ]
     if disagreements:
         raise VerificationError(
@@ -72,9 +73,11 @@ def describe(storage: Storage, holdings: Holdings, accept: Collection[str] = ())
             infected |= {path: record.virus} if record.virus else {}
             advance(1)
     warnings = [*evidence.warnings, *_gaps(holdings, mets, bag, accepted)]
+    missing = len({*mets.absent, *_missing_from_bag(holdings, bag, accepted)})
     changed = save(storage, holdings, mets, bag, sorted(accepted), relied_on=objects)
     path = str(holdings.deposit.mets)
-    return Summary(path, changed, len(objects), evidence.used, unidentified, unscanned, infected, warnings)
+    used = evidence.used
+    return Summary(path, changed, len(objects), used, unidentified, unscanned, infected, warnings, missing)
 
 
 def _record(mets: Mets, holdings: Holdings, evidence: Evidence, path: str, former: Recorded | None) -> None:
@@ -112,19 +115,25 @@ def _gaps(holdings: Holdings, mets: Mets, bag: Bag | None, accepted: Collection[
         yield f"{holdings.deposit.mets} lists files that are not there: {some_of(sorted(mets.absent))}. {cure}"
     if bag is None:
         return
-    listed = {path for manifest in bag.payload for path in manifest.paths}
-    if missing := sorted(listed.difference(holdings.files, accepted, [name])):
+    if missing := sorted(_missing_from_bag(holdings, bag, accepted)):
         yield f"The bag {root} lacks files that its manifest lists: {some_of(missing)}. {cure}"
-    if extra := sorted(set(holdings.content).difference(listed, accepted, [name])):
+    if extra := sorted(set(holdings.content).difference(_listed(bag), accepted, [name])):
         yield f"The bag {root} holds files that its manifest does not list: {some_of(extra)}. {cure}"
     yield from bag.mets_warnings()
+
+
+def _listed(bag: Bag | None) -> set[str]:
+    return {path for manifest in (bag.payload if bag else ()) for path in manifest.paths}
+
+
+def _missing_from_bag(holdings: Holdings, bag: Bag | None, accepted: Collection[str]) -> set[str]:
+    return _listed(bag).difference(holdings.files, accepted, [holdings.deposit.mets.name])
 
 
 def _accepted(holdings: Holdings, mets: Mets, bag: Bag | None, given: Collection[str]) -> set[str]:
     """The files that --accept names, by paths from the content, the bag, `objects/` or the current folder."""
     deposit, accepted = holdings.deposit, set()
-    listed = (path for manifest in (bag.payload if bag else ()) for path in manifest.paths)
-    known = {*holdings.content, *mets.absent, *listed} if given else set()
+    known = {*holdings.content, *mets.absent, *_listed(bag)} if given else set()
     for written in given:
         if not written.strip():  # As from a script's unset variable. It would mean the whole deposit.
             raise UsageError("--accept was given no path.", "Give a file or a folder, or `.` for everything.")

@@ -21,8 +21,7 @@ def export(storage: Storage, path: Path, target: Path) -> int:
     holdings = validation.settled_holdings(layout.require(path).root)
     holdings.refuse_links()
     deposit, target = holdings.deposit, target.resolve()
-    if deposit.root.resolve() in (target, *target.parents):
-        raise UsageError(f"{target} is inside the deposit.", "Export to a folder outside it.")
+    transfer.require_outside(target, deposit.root)
     if target.exists() and (not target.is_dir() or os.listdir(target)):
         raise UsageError(f"{target} exists.", "Nothing is ever overwritten: name a new folder.")
     layout.require_folder(target.parent)
@@ -50,7 +49,7 @@ def export(storage: Storage, path: Path, target: Path) -> int:
 
 
 def _require_intact(holdings: Holdings) -> None:
-    """Raise unless the files match the bag and the METS. Another system's METS need not fit the schema."""
+    """Raise unless the files match the bag and the METS, and have no known virus. The schema is not checked."""
     deposit = holdings.deposit
     algorithms = {_MD5, SHA256}
     with suppress(FormatError):  # `check_bag` reports it.
@@ -58,7 +57,9 @@ def _require_intact(holdings: Holdings) -> None:
     # One read gives every digest, so the MD5 that each copy must have is of the bytes that are checked here.
     holdings.hash(holdings.files, algorithms)
     errors = validation.check_bag(holdings).errors if deposit.is_bag else []
-    errors += validation.check_mets(holdings, schema=False).errors if deposit.mets.exists() else []
+    if deposit.mets.exists():
+        found = validation.check_mets(holdings, schema=False)
+        errors += [*found.errors, *found.infected]
     if errors:
         raise VerificationError(
             f"{deposit.root} was not exported: {some_of(errors, separator='; ')}.",

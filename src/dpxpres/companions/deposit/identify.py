@@ -32,15 +32,21 @@ def is_current(holdings: Holdings, database: Path | None) -> bool:
     for run, fingerprint in outputs.our_runs(holdings):
         wanted = (REPORT, VIRUS_LOG) if database else (REPORT,)
         kept = all(f"{run}/{name}" in holdings.files for name in wanted)
-        return kept and fingerprint == holdings.fingerprint(holdings.objects) and not must_scan_again(holdings)
+        return kept and fingerprint == holdings.fingerprint(holdings.objects)
     return False
 
 
 def must_scan_again(holdings: Holdings) -> bool:
-    """Whether our latest run has a scan by an earlier release, which called an encrypted file clean."""
-    for run, _ in outputs.our_runs(holdings):
+    """Whether a virus scan is due although the objects may not have changed.
+
+    It is if our latest run had no ClamAV and now there is one, or was by an earlier release, which called an
+    encrypted file clean.
+    """
+    for run, _ in outputs.our_runs(holdings) if holdings.objects else ():
+        if f"{run}/{VIRUS_LOG}" not in holdings.files:
+            return clamav.is_ready()
         note = outputs.read_note(holdings.deposit.content / run / outputs.RUN_NOTE, outputs.RUN_VERSION) or {}
-        return f"{run}/{VIRUS_LOG}" in holdings.files and not note.get("alerts_encrypted")
+        return not note.get("alerts_encrypted")
     return False
 
 

@@ -61,6 +61,19 @@ def differences(holdings: Holdings, path: str, recorded: Recorded) -> list[str]:
     ]
 
 
+def damage(storage: Storage, deposit: Deposit, paths: Collection[str]) -> dict[str, str]:
+    """How each of these files differs from its checksum in the METS or the bag. One that has none is not read."""
+    with revision.opened(storage, deposit.root, _WAIT_SECONDS) as deposit:
+        holdings = Holdings(deposit)
+        bag, mets = bag_of(holdings), read_mets(holdings)
+    present = holdings.files.keys() & paths
+    found = dict(bag.disagreements(present)) if bag else {}
+    for path in present & mets.files.keys():
+        if (recorded := mets.recorded(path)).digests and (said := differences(holdings, path, recorded)):
+            found[path] = said[0]
+    return found
+
+
 def add_events(storage: Storage, deposit: Deposit, events: Mapping[str, Sequence[PremisEvent]]) -> None:
     """Add each file's events to the METS, once. Paths start at `deposit.content` (`objects/a.tif`).
 

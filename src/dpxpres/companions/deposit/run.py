@@ -51,15 +51,12 @@ def run_one(options: DepositOptions, path: Path, threads: int) -> Finished | Non
     with revision.opened(storage, path) as deposit:
         holdings = Holdings(deposit)
         before = _read(deposit.root)
-        if (
-            before
-            and before.fingerprint == _fingerprint(holdings, options)
-            and not (options.force or options.accept or identify.must_scan_again(holdings))
-        ):
+        again = options.force or options.accept or identify.must_scan_again(holdings)
+        if before and before.fingerprint == _fingerprint(holdings, options) and not again:
             return before
         if options.settle_seconds and _quiet_seconds(holdings) < options.settle_seconds:
             return None
-        if options.force or options.accept or not identify.is_current(holdings, options.database):
+        if again or not identify.is_current(holdings, options.database):
             identify.identify(storage, holdings, options.database, threads)
         seen = holdings.files
         summary = describe(storage, holdings, options.accept)
@@ -89,7 +86,12 @@ def run_all(settings: Settings, paths: Sequence[Path], options: DepositOptions) 
     )
     with execution.executor(settings.scheduler, settings.jobs, needs) as executor:
         for outcome in executor.run(partial(run_one, options), list(dict.fromkeys(deposits))):
-            yield _announce(settings, outcome.item, outcome.result)
+            result = outcome.result
+            if settings.scheduler and isinstance(result, Finished) and result.summary.unscanned:
+                # The worker may have no ClamAV. If this machine has one, it makes the scan.
+                here = partial(run_one, replace(options, force=False, accept=(), settle_seconds=0))
+                result = execution.attempt(here, outcome.item, 1) if clamav.PROGRAM.find() else result
+            yield _announce(settings, outcome.item, result)
 
 
 def _announce(settings: Settings, root: Path, result: Finished | DpxpresError | None) -> DepositResult:
@@ -105,7 +107,7 @@ def _announce(settings: Settings, root: Path, result: Finished | DpxpresError | 
         EVENT,
         settings,
         deposit=str(root),
-        outcome="infected" if summary.infected else "done",
+        outcome="infected" if summary.infected else "incomplete" if summary.missing else "done",
         mets=summary.mets,
         outputs=summary.outputs,
         files=summary.files,

@@ -21,6 +21,7 @@ class Validation:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     changed: list[str] = field(default_factory=list)  # Those errors in which a file differs from the METS.
+    infected: list[str] = field(default_factory=list)  # Those warnings in which the METS records a virus.
 
 
 def settled_holdings(path: Path) -> Holdings:
@@ -150,4 +151,5 @@ def _compare(holdings: Holdings, mets: Mets, findings: Validation) -> None:
         if not record.digests:
             findings.warnings.append(f"{path} has no hash in {name}")
         if record.virus:
-            findings.warnings.append(f"{path} has {record.virus}, according to {name}")
+            findings.infected.append(f"{path} has {record.virus}, according to {name}")
+            findings.warnings.append(findings.infected[-1])

@@ -134,4 +134,4 @@ def _instructions(settings: Settings, mkv: Path) -> list[Instruction]:
         parts = (one.routine.variant * by_variant, one.routine.name * by_routine, source.title + one.suffix)
         return "/".join(filter(None, parts))
 
-    return [replace(one, output=name(one)) for one in wanted]
+    return [replace(one, output=name(one), stamp_suffices=True) for one in wanted]

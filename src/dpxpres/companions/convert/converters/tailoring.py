@@ -13,6 +13,7 @@ from dpxpres.system.storage import Storage
 
 _ORIENTATIONS = ("TopRight", "BottomRight", "BottomLeft", "LeftTop", "RightTop", "RightBottom", "LeftBottom")
 _CAPTIONS = "eia_608"
+_CREDITS = ("title", "artist", "album", "album_artist", "composer", "track", "disc", "genre", "date", "copyright")
 _MATROSKA_SITINGS = ("left", "center", "topleft", "top")
 _SMALL_PIXELS = 352 * 288
 _MOST_PIXELS_FOR_OUR_GRIDS = 4096 * 3112  # FFmpeg limits the size of a slice.
@@ -36,6 +37,14 @@ def _stereo_tracks(source: Path, work: Path) -> list[str]:
         for number, subtitles in enumerate(texts):
             words += ["-map", f"0:{subtitles.index}", *labelled(f"s:{number}", *recordings.labels(subtitles))]
     return words
+
+
+def _credits(source: Path, work: Path) -> list[str]:
+    """Only the tags that name the work. Any other may be private, as the place in a phone's recording is."""
+    with recordings.opened(source) as container:
+        tags = {name.lower(): value for name, value in reversed(recordings.tags(container))}  # The file's own win.
+    kept = [word for name in _CREDITS if name in tags for word in ("-metadata", f"{name}={tags[name]}")]
+    return ["-map_metadata:g", "-1", "-map_metadata:s", "-1", *kept]
 
 
 def _crop(source: Path, work: Path) -> list[str]:
@@ -165,6 +174,7 @@ _TAILORS: dict[str, Callable[[Path, Path], list[str]]] = {
     "ffmpeg_stereo": sound_arguments.to_stereo,
     "ffmpeg_stereo_tracks": _stereo_tracks,
     "ffmpeg_lossless_tracks": _lossless_tracks,
+    "ffmpeg_credits": _credits,
     "ffmpeg_crop": _crop,
     "ffmpeg_to_bt709": _to_bt709,
     "imagemagick_as_shown": _as_shown,

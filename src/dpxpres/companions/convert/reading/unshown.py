@@ -129,14 +129,15 @@ def _id3_tag(read: Read, start: int) -> Iterator[tuple[int, int]]:
     """The whole tag, unless it has only frames that are read as text, cover art and chapters."""
     if len(head := read(start, 10)) < 10 or not head.startswith(b"ID3"):
         return
-    at, end = start + 10, start + 10 + _seven_bit(head[6:])
+    at, end = start + 10, start + 10 + id3_size(head[6:])
     while at + 10 <= end and (frame := read(at, 10)).startswith(_SHOWN_IN_ID3) and head[3] > 2:
-        at += 10 + (_seven_bit(frame[4:8]) if head[3] == 4 else int.from_bytes(frame[4:8]))
+        at += 10 + (id3_size(frame[4:8]) if head[3] == 4 else int.from_bytes(frame[4:8]))
     if at > end or any(read(at, min(10, end - at))):
         yield start, end
 
 
-def _seven_bit(number: bytes) -> int:
+def id3_size(number: bytes) -> int:
+    """A size in an ID3 tag, which has seven bits in each byte."""
     return sum(byte << 7 * place for place, byte in enumerate(reversed(number)))
 
 
