@@ -92,8 +92,6 @@ def test_no_function_is_called_more_often_for_each_sequence_in_a_larger_tree(tmp
     monkeypatch.setattr(loose_index, "FEW", 0)
     monkeypatch.setattr(listings, "_KEPT_SECONDS", math.inf)
     monkeypatch.setattr(listings, "_LONGEST_LEARNT_SECONDS", math.inf)
-    # The one exception: each loose file is looked at again before a hand-over or a deletion.
-    monkeypatch.setattr(listings, "notice_rewritten_files", lambda _: None)
     monkeypatch.setattr(listings, "_TICK_NS", 0)  # Or the counts would depend on the machine's speed.
     monkeypatch.setattr(threads, "_ROUND_TRIP_SECONDS", math.inf)  # Calls in other threads are not counted.
     table = mounts._parsed(Path("/proc/self/mountinfo").read_bytes())

@@ -1,8 +1,9 @@
 """Looks names up in a long folder without listing it again for each one, which would make a stage quadratic.
 
-A short folder is listed every time. A long one's listing is kept while the folder's own times show that nobody
-else has changed it. This process's changes, which all pass through `syscalls`, are entered as they are made.
-A change that the times hide shows once the listing has aged.
+A short folder is listed every time. A long one's listing is kept while nobody else has changed it. On a local disk
+the kernel reports any change. Elsewhere the folder's own times must show it, and a change that they hide shows
+only once the listing has aged, or after `look_again`. This process's changes, which all pass through `syscalls`,
+are entered as they are made.
 """
 
 import bisect
@@ -16,6 +17,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dpxpres.system.watches import watcher
+
 FEWEST_KEPT = 100
 _KEPT_SECONDS = 1.0
 _KEPT_FOR_COST = 20  # Times as long as the listing took, if that is longer. So listing is a twentieth of a run.
@@ -27,23 +30,26 @@ _Stamp = tuple[int, int, int, int]
 _Value = TypeVar("_Value")
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Learnt:
     value: Any
     expires: float
     states: list[object]  # Of the files that it was learnt from.
+    rewrites: int | None  # The watcher's count before `states` were taken. None unless it watches every file.
 
 
 @dataclass(eq=False)
 class _FolderListing:
     names: list[str]  # Sorted.
     files: set[str]  # The names that are not those of folders.
-    stamp: _Stamp | None
+    stamp: _Stamp | None  # None for a listing that is not kept.
+    is_watched: bool
     expires: float
     learnt: dict[object, _Learnt] = field(default_factory=dict)  # By `of_its_files`.
 
 
 _kept: dict[str, _FolderListing] = {}
+_long: set[str] = set()  # The folders that have ever been long.
 _lock = threading.RLock()
 
 
@@ -75,19 +81,31 @@ def of_its_files(folder: Path, learn: Callable[[Path, list[str]], _Value]) -> _V
         if len(listing.files) < FEWEST_KEPT or not listing.stamp:
             return learn(folder, sorted(listing.files))
         if learn not in listing.learnt or began >= listing.learnt[learn].expires:
+            is_watched = listing.is_watched and watcher().watch_files([f"{folder}/{one}" for one in listing.files])
+            rewrites = watcher().rewrites() if is_watched else None
             states, found = _states(folder, listing), learn(folder, sorted(listing.files))
             expires = min(kept_until(began), time.monotonic() + _LONGEST_LEARNT_SECONDS)
-            listing.learnt[learn] = _Learnt(found, expires, states)
+            listing.learnt[learn] = _Learnt(found, expires, states, rewrites)
         value: _Value = listing.learnt[learn].value
         return value
 
 
-def notice_rewritten_files(folder: Path) -> None:
-    """Drop what `of_its_files` has kept, if any of the files has changed since. It takes a stat of each."""
+def look_again(folder: Path) -> None:
+    """Have the next answers show every name that has come, and every file that has been rewritten, until now.
+
+    It costs nothing where the kernel vouches for no change. Otherwise it takes a listing and a stat of each file.
+    """
     with _lock:
-        if (listing := _kept.get(os.fspath(folder))) and listing.learnt:
-            states = _states(folder, listing)
-            listing.learnt = {learn: one for learn, one in listing.learnt.items() if one.states == states}
+        if not (listing := _kept.get(os.fspath(folder))):
+            return
+        if not listing.is_watched:
+            listing.expires = 0
+        for learn, learnt in list(listing.learnt.items()):
+            rewrites = None if learnt.rewrites is None else watcher().rewrites()
+            if (rewrites is not None and rewrites == learnt.rewrites) or learnt.states == _states(folder, listing):
+                learnt.rewrites = rewrites
+            else:
+                del listing.learnt[learn]
 
 
 def _states(folder: Path, listing: _FolderListing) -> list[object]:
@@ -111,9 +129,9 @@ def version(folder: Path) -> object:
 def _current(folder: Path) -> _FolderListing:
     key = os.fspath(folder)
     kept = _kept.pop(key, None)
-    if not (kept and kept.stamp == _stamp(key)):
+    if not (kept and _is_unchanged(key, kept)):
         kept = _take(key)
-    elif time.monotonic() >= kept.expires:
+    elif not kept.is_watched and time.monotonic() >= kept.expires:
         fresh = _take(key)
         kept.expires = fresh.expires
         kept = kept if (fresh.names, fresh.files) == (kept.names, kept.files) else fresh
@@ -122,14 +140,24 @@ def _current(folder: Path) -> _FolderListing:
     return kept
 
 
+def _is_unchanged(folder: str, listing: _FolderListing) -> bool:
+    return listing.stamp == _stamp(folder) and not (listing.is_watched and watcher().changed_names(folder))
+
+
 def _take(folder: str) -> _FolderListing:
     began, stamp = time.monotonic(), _stamp(folder)
-    if stamp and abs(time.time_ns() - stamp[-1]) < _TICK_NS:
+    is_watched = folder in _long and watcher().watch_folder(folder)
+    if stamp and not is_watched and (_is_coarse(stamp) or abs(time.time_ns() - stamp[-1]) < _TICK_NS):
         stamp = None
     with os.scandir(folder) as children:
         is_folder = {child.name: child.is_dir(follow_symlinks=False) for child in children}
+    if len(is_folder) < FEWEST_KEPT:
+        stamp = None
+    elif folder not in _long:
+        _long.add(folder)
+        return _take(folder)  # A watch must begin before the listing.
     names, others = sorted(is_folder), {name for name, is_one in is_folder.items() if not is_one}
-    return _FolderListing(names, others, stamp if len(names) >= FEWEST_KEPT else None, kept_until(began))
+    return _FolderListing(names, others, stamp, is_watched, kept_until(began))
 
 
 def kept_until(began: float) -> float:
@@ -138,37 +166,49 @@ def kept_until(began: float) -> float:
 
 
 def _stamp(folder: str) -> _Stamp | None:
-    """None where it cannot be had, or where the times are too coarse to show every change, as on sshfs."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)  # NFS asks its server only when one opens.
         try:
             status = os.fstat(descriptor)
         finally:
             os.close(descriptor)
-        if status.st_mtime_ns % _COARSE_NS:
-            return status.st_dev, status.st_ino, status.st_ctime_ns, status.st_mtime_ns
+        return status.st_dev, status.st_ino, status.st_ctime_ns, status.st_mtime_ns
     return None
+
+
+def _is_coarse(stamp: _Stamp) -> bool:
+    """Such times, as on sshfs, are the same after our own change as after another's a moment later."""
+    return stamp[-1] % _COARSE_NS == 0
 
 
 @contextmanager
 def changing(*paths: Path | str) -> Iterator[None]:
     """Enter in the kept listings what the system call inside does to these names."""
-    folders = {os.path.dirname(path) for path in paths} if _kept else set()
-    if not any(folder in _kept for folder in folders):
+    # Not `_kept`, which lacks a listing while another thread works on it.
+    folders = _long.intersection(map(os.path.dirname, paths))
+    if not folders:
         yield
         return
     with _lock:
         # They are put back only if all goes well.
         listings = {folder: one for folder in folders if (one := _kept.pop(folder, None))}
-        listings = {folder: one for folder, one in listings.items() if one.stamp == _stamp(folder)}
+        listings = {folder: one for folder, one in listings.items() if _is_unchanged(folder, one)}
         began = time.time_ns()
         yield
         for folder, listing in listings.items():
             with suppress(OSError):
-                stamp = _stamp(folder)
-                changes = [_enter(listing, path) for path in paths if os.path.dirname(path) == folder]
-                # Its times must show a change, unless the last one was only a moment before.
-                if stamp and (stamp != listing.stamp or not any(changes) or abs(began - stamp[-1]) < _COARSE_NS):
+                if not (stamp := _stamp(folder)):
+                    continue
+                ours = [path for path in paths if os.path.dirname(path) == folder]
+                # The events are read first, so that a change after `_enter` has looked is still to be reported.
+                reported = watcher().changed_names(folder) if listing.is_watched else None
+                changes = [_enter(listing, path) for path in ours]
+                if reported is not None:
+                    is_sound = reported <= {*map(os.path.basename, ours)}
+                else:  # Its times must show a change, unless the last one was only a moment before.
+                    shows = stamp != listing.stamp or not any(changes) or abs(began - stamp[-1]) < _COARSE_NS
+                    is_sound = shows and not _is_coarse(stamp)
+                if is_sound:
                     listing.stamp, _kept[folder] = stamp, listing
 
 

@@ -7,7 +7,7 @@ import pytest
 from support.tree import SCAN
 
 from dpxpres.qc.manifests import loose_index, loose_manifests
-from dpxpres.system import hashing, listings
+from dpxpres.system import hashing, listings, watches
 from dpxpres.tree import inventory
 from dpxpres.tree.inventory import Entry, Inventory
 from dpxpres.tree.layout import Place, Stage
@@ -144,7 +144,12 @@ def test_a_list_that_was_away_for_a_moment_is_still_compared(tree, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("place", "stage"), [(Place.COOK, Stage.POST_RAWCOOK), (Place.WRAP, Stage.CLEAN_UP)])
-def test_a_list_that_has_just_been_rewritten_stops_a_hand_over_and_a_deletion(tree, monkeypatch, place, stage):
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_list_that_has_just_been_rewritten_stops_a_hand_over_and_a_deletion(
+    tree, monkeypatch, place, stage, is_local
+):
+    if not is_local:
+        monkeypatch.setattr(watches, "_LOCAL", set())
     for name, value in ("FEWEST_KEPT", 0), ("_TICK_NS", 0), ("_KEPT_SECONDS", 99), ("_LONGEST_LEARNT_SECONDS", 99):
         monkeypatch.setattr(listings, name, value)
     add_others(tree.layout.folder(Place.ASSESS))

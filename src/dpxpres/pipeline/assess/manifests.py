@@ -200,7 +200,7 @@ def require_agreement(context: Context, place: Place, record: Record, packed: In
     A hand-over or a deletion follows, so no earlier look at the lists will do.
     """
     for folder in _folders_within_reach(context, place):
-        listings.notice_rewritten_files(folder)
+        listings.look_again(folder)
     return _require_agreement(context, place, record, packed)
 
 
