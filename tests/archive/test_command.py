@@ -82,7 +82,8 @@ def test_it_is_not_run_in_a_dry_run_nor_while_the_frames_are_kept(film):
     film.tree.configure(keep_days=1)
     film.clean_up()
     film.clean_up()
-    assert len((film.home / "asked").read_text().splitlines()) == 1
+    asked = [json.loads(line)["md5"] for line in (film.home / "asked").read_text().splitlines()]
+    assert asked == [film.md5, film.md5[::-1]]
 
 
 @pytest.mark.needs("sleep")
@@ -107,3 +108,21 @@ def test_a_failure_is_not_new_for_having_another_request_id(film):
     for code, request in ((1, "K7QW2ZP9XN4B"), (0, "3f2a9c1e-77ab-4c0d-9e1f-0a1b2c3d4e5f")):
         answer(film, f"Access denied (request {request})")
         film.clean_up(code=code)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", ["md5", "sha256"])
+def test_one_that_prints_the_checksum_that_it_was_given_confirms_nothing(handed_over, tmp_path, key):
+    command = stand_in(tmp_path, "echo", f"import json, sys; print(json.load(sys.stdin)[{key!r}])")
+    film = handed_over(confirm_by="command", confirm_command=f"[{command}]", checksums="[md5, sha256]")
+    film.clean_up(code=1)
+    assert "repeats whatever checksum" in film.tree.attention()["stage_problems"]["problem"]
+
+
+@pytest.mark.parametrize("if_unknown", ["sys.exit()", "sys.exit('No such object')"])
+def test_a_repository_may_be_searched_by_checksum(film, if_unknown):
+    source = (
+        f"import json, sys\nprint({film.md5!r}) if json.load(sys.stdin)['md5'] == {film.md5!r} else {if_unknown}"
+    )
+    film.tree.configure(confirm_command=f"[{stand_in(film.home, 'search', source)}]")
+    film.clean_up(deletes=True)

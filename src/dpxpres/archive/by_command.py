@@ -1,6 +1,7 @@
 """`confirm_by: command`: the archive's own program prints the checksum that the repository holds."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 from dpxpres.archive import checksums, copies
@@ -22,6 +23,7 @@ class Repository:
 
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._is_no_echo = False
 
     def ask(self, record: Record) -> tuple[Record, Answer]:
         stored = record.confirmation
@@ -44,28 +46,47 @@ class Repository:
         return part_whole_search.read(self._context.layout.part_whole_search).covers(record.name)
 
     def _answer(self, record: Record) -> tuple[Record, Answer]:
-        answers = []
-        for reported in self._run(record):
+        answers, asked, printed = [], record, self._checksums(record)
+        for reported in printed:
             if reported.digest == hashing.new(reported.algorithm).hexdigest():  # As `fetch | md5sum` gives.
                 return record, Waiting("confirm_command prints the checksum of an empty file.")
             self._require_not_ours(record, reported)
             record, answer = checksums.judge(self._context, record, reported, "command", "The repository reports")
             answers.append(answer)
         against = [answer for answer in answers if not isinstance(answer, Confirmation)]
+        if answers and not against:
+            self._require_no_echo(asked, printed)
         return record, next(iter([*against, *answers]), Waiting("the repository does not have it yet."))
 
-    def _run(self, record: Record) -> list[Reported]:
+    def _require_no_echo(self, record: Record, printed: list[Reported]) -> None:
+        """It is given our checksums, as a repository may be searched by them. So try it once with false ones."""
+        assert record.output is not None
+        given = record.output.digests
+        if self._is_no_echo or any(reported.algorithm not in given for reported in printed):
+            return
+        false = {algorithm: digest[::-1] for algorithm, digest in given.items()}
+        lines = self._run(record, false).text.splitlines()
+        if any(one.digest in false.values() for one in map(checksum_files.parse, lines) if one):
+            problem = "confirm_command repeats whatever checksum it is given, so its answer proves nothing."
+            raise ToolError(problem, _CURE)
+        self._is_no_echo = True
+
+    def _run(self, record: Record, instead: Mapping[str, str]) -> runner.Result:
         settings = self._context.settings
         hook = settings.confirm_command
         assert hook is not None and record.hand_over is not None
         details = {**record.hand_over_details(), "handed_over": record.hand_over.at.isoformat(timespec="seconds")}
-        result = runner.run(
+        return runner.run(
             hook.command,
-            stdin=json.dumps(hooks.event("confirm", settings, **details)).encode() + b"\n",
+            stdin=json.dumps({**hooks.event("confirm", settings, **details), **instead}).encode() + b"\n",
             timeout=hook.timeout or None,
             stall_seconds=settings.stall_seconds or None,
             cwd=settings.root,
         )
+
+    def _checksums(self, record: Record) -> list[Reported]:
+        hook, result = self._context.settings.confirm_command, self._run(record, {})
+        assert hook is not None
         if result.status:
             problem = f"confirm_command failed: {hook.command[0]} {result.complaint}."
             raise ToolError(problem, _CURE, about=f"exit code {result.status}")
