@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -128,3 +129,47 @@ def test_an_idle_run_does_not_load_boto3(film, bucket):
 def test_a_variable_lists_buckets_among_folders(monkeypatch):
     monkeypatch.setenv("DPXPRES_COPY_DIRS", "/mnt/ltfs:s3://films/reels/:/mnt/disk")
     assert list(map(str, config.load().copy_dirs)) == ["/mnt/ltfs", "s3://films/reels", "/mnt/disk"]
+
+
+def make_old(bucket, decayed=None):
+    """Its objects are over a year old. If one has `decayed`, the server still gives the CRC that it stored."""
+
+    def answer(request):
+        status, headers, body = request.pass_on()
+        if request.key == KEY and status in (200, 206):
+            headers["Last-Modified"] = "Wed, 01 Jan 2020 00:00:00 GMT"
+            first = int(re.match(r"bytes (\d+)", headers.get("Content-Range", "bytes 0"))[1])
+            body = decayed[first : first + len(body)] if decayed else body
+        return status, headers, body
+
+    bucket.keeps_crcs, bucket.meddle = True, answer
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_archived", [False, True])
+def test_audit_reads_an_object_that_is_a_year_old_once_unless_it_is_archived(handed_over, bucket, is_archived):
+    film = handed_over()
+    url, bucket.archived = bucket.put(KEY, film.bytes), {KEY} if is_archived else set()
+    make_old(bucket)
+    film.tree("confirm", NAME, "--copy", url)
+    film.tree("audit", bucket.url)
+    assert bucket.downloaded == 0 if is_archived else bucket.downloaded >= len(film.bytes)
+    bucket.downloaded = 0
+    film.tree("audit", bucket.url)
+    film.tree("audit", bucket.url)
+    assert bucket.downloaded == 0
+
+
+@pytest.mark.slow
+def test_decay_behind_a_stored_crc_is_found_and_only_a_reading_clears_it(handed_over, bucket):
+    film = handed_over()
+    url = bucket.put(KEY, film.bytes)
+    make_old(bucket, film.damaged)
+    film.tree("confirm", NAME, "--copy", url)
+    assert url in film.tree("audit", bucket.url, expect=1).stderr
+    film.tree("audit", bucket.url)
+    assert url in film.tree.attention()["audit"]["problem"]
+    film.tree("confirm", NAME, "--copy", url, expect=1)
+    make_old(bucket)
+    film.tree("audit", bucket.url)
+    assert "audit" not in film.tree.attention()

@@ -100,7 +100,7 @@ class Look:
     def for_decay(self) -> None:
         """Decay changes no size or time, so read one copy again unless one has been proved lately.
 
-        A disk is preferred to a tape. A bucket's server checks its own objects.
+        A disk is preferred to a tape. An object in a bucket is read only by `audit`.
         """
         good = [copy for copy in self.standing.copies if copy.is_good and copy.where.kind != volumes.BUCKET]
         if any(now() - copy.latest.at < _FRESH for copy in self.standing.copies if copy.is_good):
@@ -181,8 +181,7 @@ class Look:
         if not isinstance(path, S3Path):
             return copies.read(self.context, path, found)
         assert self.record.hand_over is not None
-        crc = s3.recorded_crc(self.standing.observations, self._output.md5)
-        return s3.read(path, found, self._output.md5, crc, self.record.hand_over.file)
+        return s3.read(path, found, self._output.md5, self.standing.observations, self.record.hand_over.file)
 
     def at_new_copy(self, where: Location, found: Identity, samples: str, md5: str) -> Observation:
         """Add a copy that `store` has just written and proved. `md5` is our file's, or its replacement's."""

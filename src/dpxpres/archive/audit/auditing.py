@@ -249,4 +249,4 @@ def _due(file: Path, lookup: whole_file.Lookup, ledger: Ledger) -> Due:
         first = lookup.or_a_replacement(file, first)
         first = replace(first, proves=known.was_proved_at_first)
         expected = replace(expected, statements=(*expected.statements, first))
-    return Due(file, expected, ledger.proof_with_crc(file) if isinstance(file, S3Path) else None)
+    return Due(file, expected, ledger.history_of(file) if isinstance(file, S3Path) else ())

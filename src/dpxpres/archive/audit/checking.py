@@ -4,20 +4,25 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dpxpres.archive.observations import Observation, Outcome
+from dpxpres.archive.observations import AUDIT, Observation, Outcome
 from dpxpres.archive.replacing import contents_digest
+from dpxpres.archive.volumes import s3
 from dpxpres.config import Settings
 from dpxpres.containers import verify
 from dpxpres.containers.whole_file import Expected
-from dpxpres.system import identity
 from dpxpres.system.errors import FormatError, VerificationError, explain, is_bad_medium, some_of
+from dpxpres.system.s3 import S3Path
+
+# A server's stored CRC stays the same while the bytes decay. But downloads are paid for, so they are kept rare.
+UNREAD_SECONDS = 365 * 24 * 3600
+_NOT_DOWNLOADED = "It was not downloaded."  # In a stored note, this tells a look at the CRC from a reading.
 
 
 @dataclass(frozen=True)
 class Due:
     file: Path
     expected: Expected
-    proof: Observation | None = None  # Of an object in S3, with the CRC64NVME that it had then.
+    history: tuple[Observation, ...] = ()  # Of an object in S3.
 
 
 @dataclass(frozen=True)
@@ -43,13 +48,8 @@ def check(settings: Settings, deadline: float | None, due: Due, threads: int) ->
     """None if the time is up, or the file has left or is being written. Raises if there can be no verdict."""
     if (deadline is not None and time.time() >= deadline) or not (before := stamp(due.file)):
         return None
-    if due.proof and due.proof.file and (crc := identity.of(due.file).crc64nvme):
-        then = due.proof.file
-        if (before[0], crc) == (then.size, then.crc64nvme):
-            note = f"Its server reports the CRC64NVME {crc}, as when it was proved. It was not downloaded."
-            return FileCheck(Outcome.PROVED, note, *before, due.proof.md5)
-        note = f"{due.file} has the CRC64NVME {crc}, but had {then.crc64nvme} when it was proved."
-        return FileCheck(Outcome.FAILED, note, *before)
+    if isinstance(due.file, S3Path) and (by_crc := _by_crc(due.file, due.history, before)):
+        return by_crc
     try:
         verified = verify.verify(due.file, None, settings, due.expected, algorithms=["md5"], threads=threads)
     except (FormatError, VerificationError, OSError) as error:
@@ -69,3 +69,19 @@ def check(settings: Settings, deadline: float | None, due: Due, threads: int) ->
             summary = " ".join(("proved.", *verified.warnings))
             verdict = replace(verdict, contents=contents_digest(verified), summary=summary)
     return verdict if stamp(due.file) == before else None
+
+
+def _by_crc(file: S3Path, history: tuple[Observation, ...], before: tuple[int, int]) -> FileCheck | None:
+    """The verdict of the CRC64NVME that an object had when it was proved. None if the object must be read."""
+    proofs = [one for one in history if one.outcome is Outcome.PROVED and one.file and one.file.crc64nvme]
+    if not (proofs and (then := proofs[-1].file) and (head := file.head()) and (crc := head.crc64nvme)):
+        return None
+    if (head.size, crc) != (then.size, then.crc64nvme):
+        note = f"{file} has the CRC64NVME {crc}, but had {then.crc64nvme} when it was proved."
+        return FileCheck(Outcome.FAILED, note, *before)
+    readings = (one.at.timestamp() for one in proofs if one.by == AUDIT and not one.note.endswith(_NOT_DOWNLOADED))
+    is_due = time.time() - max([head.modified, *readings]) > UNREAD_SECONDS
+    if (is_due and not head.is_archived) or s3.has_failed_with(crc, file, history):
+        return None
+    note = f"Its server reports the CRC64NVME {crc}, as when it was proved. {_NOT_DOWNLOADED}"
+    return FileCheck(Outcome.PROVED, note, *before, proofs[-1].md5)

@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 from dpxpres.archive import locations
@@ -60,8 +61,7 @@ class Ledger:
             except stored.NewerFormatError:
                 raise
             except FormatError as error:
-                cure = error.cure or "Restore it from a backup, or remove it to start that file's history again."
-                self.damaged[path] = FormatError(error.problem, cure)
+                self.damaged[path] = error
 
     def _load(self, path: Path) -> AccountPage | None:
         try:
@@ -116,19 +116,15 @@ class Ledger:
     def expected(self) -> list[Path]:
         return [path for path, one in self.files.items() if one.is_expected]
 
-    def proof_with_crc(self, file: Path) -> Observation | None:
-        """The latest proof of an object that recorded its CRC64NVME, unless the object was forgotten since."""
-        for one in reversed(self._account.named(file.name)):
-            if one.where and one.where.path == file:
-                if one.outcome is Outcome.FORGOTTEN:
-                    break
-                if one.outcome is Outcome.PROVED and one.file and one.file.crc64nvme:
-                    return one
-        return None
+    def history_of(self, file: Path) -> tuple[Observation, ...]:
+        """What anyone has found at that path since it was last forgotten, the oldest first."""
+        seen = [one for one in self._account.named(file.name) if one.where and one.where.path == file]
+        return tuple(takewhile(lambda one: one.outcome is not Outcome.FORGOTTEN, reversed(seen)))[::-1]
 
     def can_add(self, file: Path) -> bool:
         """A damaged page may hold the news that keeps some frames from deletion, so only a person replaces it."""
-        return self._account.path_for(file.name) not in self.damaged
+        stored_in = (self._account.path_for(file.name), *self._account.earlier_audits.paths_for(file.name))
+        return self.damaged.keys().isdisjoint(stored_in)
 
     def add(
         self,

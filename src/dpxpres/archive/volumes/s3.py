@@ -3,7 +3,7 @@
 import base64
 import io
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -164,23 +164,32 @@ def holds(target: S3Path, head: Head, size: int, digests: dict[str, str], advanc
     return hashing.md5_file(target, advance) == digests["md5"]
 
 
-def recorded_crc(observations: Iterable[Observation], md5: str) -> str:
+def _recorded_crc(observations: Iterable[Observation], md5: str) -> str:
     """The CRC64NVME of the file with this MD5, if an object has ever been proved to be that file."""
     proved = (one.file for one in observations if one.outcome is Outcome.PROVED and one.md5 == md5)
     return next((file.crc64nvme for file in proved if file and file.crc64nvme), "")
 
 
-def read(path: S3Path, before: Identity, md5: str, crc: str, own_file: Path) -> str | None:
+def has_failed_with(crc: str, path: Path, observations: Sequence[Observation]) -> bool:
+    """Whether the object was last found bad while its server gave this CRC. Only reading it can then clear it."""
+    for one in reversed(observations):
+        if one.where and one.where.path == path and one.file and one.file.crc64nvme == crc:
+            return one.outcome is Outcome.FAILED
+    return False
+
+
+def read(path: S3Path, before: Identity, md5: str, known: Sequence[Observation], own_file: Path) -> str | None:
     """An object's MD5, without a download where its CRC64NVME is that of our file, whose MD5 is `md5`.
 
-    That CRC is `crc`, or else is taken from `own_file`. Returns "" for an archived object that differs, and None
-    for one that was replaced meanwhile.
+    That CRC is among what is `known`, or else is taken from `own_file`. Returns "" for an archived object that
+    differs, and None for one that was replaced meanwhile.
     """
+    crc = _recorded_crc(known, md5)
     if before.crc64nvme and not crc:
         with suppress(FileNotFoundError), progress.meter(f"Reading {own_file}", before.size) as advance:
             digests = hashing.digest_file(own_file, ("md5", CRC64NVME), advance)
             crc = digests[CRC64NVME] if digests["md5"] == md5 else ""
-    if crc and before.crc64nvme == crc:
+    if crc and before.crc64nvme == crc and not has_failed_with(crc, path, known):
         return md5
     if crc and before.crc64nvme and path.require_head().is_archived:
         return ""
