@@ -16,7 +16,6 @@ from dpxpres.archive.earlier_accounts import EarlierAudits, in_record
 from dpxpres.archive.observations import AUDIT, OWN_FILE, PERSONS, Observation, Outcome, Standing, shortened
 from dpxpres.formats import stored
 from dpxpres.system import hashing
-from dpxpres.system.errors import FormatError
 from dpxpres.system.storage import Storage, listing
 from dpxpres.tree import replacements
 from dpxpres.tree.layout import Layout
@@ -162,13 +161,8 @@ class CopyAccount:
                     self._storage.remove_file(mark)
 
     def read(self, path: Path) -> AccountPage | None:
-        try:
-            return stored.read(AccountPage, path, self._storage.read)
-        except stored.NewerFormatError:
-            raise
-        except FormatError as error:
-            cure = "Restore it from a backup. Or remove it, and then confirm or audit that file's copies again."
-            raise FormatError(error.problem, cure) from None
+        cure = "Restore it from a backup. Or remove it, and then confirm or audit that file's copies again."
+        return stored.read(AccountPage, path, self._storage.read, cure=cure)
 
 
 def _name_for(record: Record) -> str:

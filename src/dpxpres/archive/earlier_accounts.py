@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -11,7 +10,6 @@ from pathlib import Path
 
 from dpxpres.archive.observations import AUDIT, TAPE, Location, Observation, Outcome, difference, shortened
 from dpxpres.formats import stored
-from dpxpres.system.errors import FormatError
 from dpxpres.system.identity import Identity
 from dpxpres.system.storage import listing
 from dpxpres.tree.layout import Layout
@@ -100,20 +98,21 @@ class EarlierAudits:
 
     @cached_property
     def _tapes(self) -> Mapping[Path, str]:
-        with suppress(FormatError):
-            media = (stored.read(_Media, self._folder.with_name("media.json")) or _Media({})).by_folder
-            return {Path(folder): medium for folder, medium in media.items() if not _DISK.fullmatch(medium)}
-        return {}
+        cure = "Restore it from a backup. Or remove it, and then audit each tape again."
+        media = (stored.read(_Media, self._folder.with_name("media.json"), cure=cure) or _Media({})).by_folder
+        return {Path(folder): medium for folder, medium in media.items() if not _DISK.fullmatch(medium)}
+
+    def paths_for(self, name: str) -> list[Path]:
+        return self._by_name.get(shortened(name), [])
 
     def named(self, name: str) -> list[Observation]:
-        found = []
-        for path in self._by_name.get(shortened(name), ()):
-            with suppress(FormatError):  # The next audit reports that.
-                found += [one for one in self.read(path) if one.where and one.where.path.name == name]
-        return found
+        """Raises if a history cannot be read, as it may hold the news that keeps some frames from deletion."""
+        found = (one for path in self.paths_for(name) for one in self.read(path))
+        return [one for one in found if one.where and one.where.path.name == name]
 
     def read(self, path: Path) -> list[Observation]:
-        if (audited := stored.read(Audited, path)) is None:
+        cure = "Restore it from a backup, or remove it to start that file's history again."
+        if (audited := stored.read(Audited, path, cure=cure)) is None:
             return []
         where, md5, found = Location(audited.path, audited.path.parent), audited.md5, list[Observation]()
         for folder in filter(self._tapes.get, audited.path.parents):

@@ -55,8 +55,9 @@ def read(
     reader: Callable[[Path], bytes] = Path.read_bytes,
     *,
     only: tuple[str, ...] = (),
+    cure: str = "",
 ) -> _Value | None:
-    """None where there is no such file. Raises FormatError for one that is damaged or too new.
+    """None where there is no such file. Raises FormatError for one that is too new, or damaged (with `cure`).
 
     With `only`, all other fields have their defaults. That is quicker, but such a value must never be saved.
     """
@@ -70,7 +71,7 @@ def read(
         raise NewerFormatError(f"{path} {error}: upgrade dpxpres to read it.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise FormatError(f"{path} is damaged: {cause}.") from None
+        raise FormatError(f"{path} is damaged: {cause}.", cure) from None
     return value
 
 

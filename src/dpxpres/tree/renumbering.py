@@ -65,7 +65,7 @@ def rows_in_force(layout: Layout, film: str) -> list[Renumbering]:
 
 def close(storage: Storage, layout: Layout, film: str) -> None:
     """Stop a complete film's rows from applying: any later folder of that film is a new delivery."""
-    with suppress(FormatError):  # A document that cannot be read renames nothing either.
+    with suppress(FormatError):  # While either file cannot be read, nothing is renamed.
         _save_spent(storage, layout, film, _rows(layout, film))
 
 
@@ -167,10 +167,9 @@ def _spent_file(layout: Layout, film: str) -> Path:
 
 
 def _spent(layout: Layout, film: str) -> tuple[Renumbering, ...]:
-    with suppress(FormatError):
-        if spent := stored.read(_Spent, _spent_file(layout, film)):
-            return spent.rows
-    return ()
+    cure = f"Restore it from a backup. Or remove it, and any rows of an earlier {film} in splitting_document.csv."
+    spent = stored.read(_Spent, _spent_file(layout, film), cure=cure)
+    return spent.rows if spent else ()
 
 
 def _save_spent(storage: Storage, layout: Layout, film: str, rows: Iterable[Renumbering]) -> None:

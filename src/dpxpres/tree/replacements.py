@@ -5,7 +5,6 @@ from datetime import datetime
 from pathlib import Path
 
 from dpxpres.formats import stored
-from dpxpres.system.errors import FormatError
 from dpxpres.system.storage import Storage
 from dpxpres.tree.layout import Layout
 
@@ -39,13 +38,8 @@ def _path(layout: Layout) -> Path:
 
 
 def load(layout: Layout) -> Replacements:
-    try:
-        return stored.read(Replacements, _path(layout)) or Replacements()
-    except stored.NewerFormatError:
-        raise
-    except FormatError as error:
-        cure = "Restore it from a backup. Or remove it, and record each replacement again."
-        raise FormatError(error.problem, cure) from None
+    cure = "Restore it from a backup. Or remove it, and record each replacement again."
+    return stored.read(Replacements, _path(layout), cure=cure) or Replacements()
 
 
 def add(layout: Layout, storage: Storage, replacement: Replacement) -> None:

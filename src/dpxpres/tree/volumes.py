@@ -20,8 +20,11 @@ class _Volumes:
 
 def remember(layout: Layout, storage: Storage, *folders: Path) -> None:
     """Note the volumes that these folders are on now, unless the tree is on them too."""
-    known, root = _known(layout), layout.root.resolve()
-    found = dict(known)
+    try:
+        known = _known(layout)
+    except FormatError:
+        return  # The file stays as it is, and stops whatever relies on it.
+    found, root = dict(known), layout.root.resolve()
     for folder in filter(os.path.isdir, folders):
         point = mounts.of(folder).point
         if not root.is_relative_to(point) and not _was_unmounted(known, folder):
@@ -49,10 +52,9 @@ def is_unmounted(layout: Layout, folder: Path) -> bool:
 
 
 def _known(layout: Layout) -> Mapping[str, str]:
-    with suppress(FormatError):
-        if volumes := stored.read(_Volumes, layout.volumes):
-            return volumes.mount_points
-    return {}
+    cure = "Restore it from a backup. Or mount every volume that the settings name, and then remove it."
+    volumes = stored.read(_Volumes, layout.volumes, cure=cure)
+    return volumes.mount_points if volumes else {}
 
 
 def _was_unmounted(known: Mapping[str, str], folder: Path) -> bool:

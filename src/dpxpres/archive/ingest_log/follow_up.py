@@ -14,7 +14,7 @@ from dpxpres.archive.ingest_log import rotation
 from dpxpres.archive.observations import Observation, Outcome
 from dpxpres.formats import stored
 from dpxpres.system import hashing
-from dpxpres.system.errors import FormatError
+from dpxpres.system.errors import FormatError, explain
 from dpxpres.tree.context import Context
 from dpxpres.tree.record import Confirmation, Record, Says, Whose, now
 from dpxpres.tree.stage_run import Run
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dpxpres.archive.ingest_log.reader import IngestLog
 
 DAYS = 30
+_CURE = "Restore it from a backup, or search the log for that name yourself."
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def read(run: Run, names: list[str]) -> "IngestLog | None":
         return None
     # Counted from the last reading, so that the lines of the last day are read even if no run came for a while.
     since = min(last.at, began) if last else began
-    deleted = _deleted_since(context, f"{since - timedelta(days=DAYS):%Y%m%dT%H%M%S%f}")
+    problems = len(run.problems)
+    deleted = _deleted_since(run, f"{since - timedelta(days=DAYS):%Y%m%dT%H%M%S%f}")
     if not (names or deleted):
         return None
     from dpxpres.archive.ingest_log.reader import IngestLog
@@ -57,7 +59,6 @@ def read(run: Run, names: list[str]) -> "IngestLog | None":
     is_relied_on = any(record.confirmation and record.confirmation.by == "log" for record, _ in deleted)
     if log.fault and (not names if settings.confirm_by == "log" else is_relied_on or not log.is_legible):
         run.report("", log.fault)
-    problems = len(run.problems)
     for record, successor in deleted:
         with run.guard(record.name):
             if record.hand_over:
@@ -70,12 +71,18 @@ def read(run: Run, names: list[str]) -> "IngestLog | None":
     return log
 
 
-def _deleted_since(context: Context, first: str) -> list[tuple[Record, Record | None]]:
+def _deleted_since(run: Run, first: str) -> list[tuple[Record, Record | None]]:
     """Each with the next record that has handed over a file of its name, if there is one."""
-    records, found, later = context.records, [], dict[str, Record | None]()
+    records, found, later = run.context.records, [], dict[str, Record | None]()
     for finished in sorted(records.finished(), key=lambda one: one.stamp, reverse=True):
-        with suppress(FormatError, OSError):  # `holdings` reports those.
-            if finished.stamp >= first and (record := records.load_finished(finished)):
+        try:
+            record = records.load_finished(finished) if finished.stamp >= first else None
+        except (FormatError, OSError) as error:
+            problem = f"The ingest log's news of {finished.name} goes unheard. {explain(error).problem}"
+            run.report("", FormatError(problem, explain(error).cure or _CURE, about=finished.file_name))
+            continue
+        with suppress(FormatError, OSError):  # The stage that has a later folder of that name reports its record.
+            if record:
                 successor = later.get(record.name) or records.load(record.name)
                 if record.hand_over:
                     later[record.name] = record

@@ -10,6 +10,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+from dpxpres.formats.stored import NewerFormatError
 from dpxpres.system import audience, signals
 from dpxpres.system.errors import FormatError, StorageError
 from dpxpres.tree import access, inventory, journal, renumbering
@@ -124,6 +125,8 @@ def _save_as(context: Context, record: Record) -> None:
     """Save a record under its new name, retiring any that an earlier delivery left there."""
     try:
         earlier = context.records.load(record.name)
+    except NewerFormatError:
+        raise
     except FormatError:
         context.records.set_aside(record.name)
     else:
