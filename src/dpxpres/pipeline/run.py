@@ -168,13 +168,13 @@ def _tell_of_concerns(run: Run) -> "TreeState | None":
 
     Returns the tree's state, if it was read and there was nothing to report.
     """
-    from dpxpres.pipeline.status import gathering
+    from dpxpres.pipeline.status import needs
 
     context, settings = run.context, run.context.settings
     state = None
     try:
         with suppress(BusyError), context.storage.lock(context.layout.locks / "watch.lock"):
-            state = gathering.gather(settings, context.layout)
+            state = needs.gather(settings, context.layout)
             for concern in state.concerns:
                 if concern.tell_as:
                     trouble = DpxpresError(concern.problem, concern.cure)
@@ -193,7 +193,7 @@ def _needs(context: Context, seen: "TreeState | None") -> dict[str, object]:
     from dpxpres.pipeline.status import needs
 
     try:
-        return needs.of(needs.gather(context.settings, context.layout, seen)).as_json()
+        return needs.of(seen or needs.gather(context.settings, context.layout)).as_json()
     except (DpxpresError, OSError) as error:
         return needs.of_unreadable_tree(explain(error)).as_json()
 

@@ -8,13 +8,15 @@ from datetime import timedelta
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from support.command import REPOSITORY
+from support.handed_over import FILE, NAME
 from support.manual import run_example
 from support.tree import Tree
 from support.worked import COMPLETED, FINISHED, GAP
 
 from dpxpres.formats import stored
-from dpxpres.pipeline.status import needs
+from dpxpres.pipeline.status import gathering, needs
 from dpxpres.tree.layout import Place, Stage
+from dpxpres.tree.record import now
 from dpxpres.tree.stage_run import last_run
 
 
@@ -85,6 +87,28 @@ def test_a_stage_that_has_stopped_is_noticed_in_an_empty_tree(tree):
     assert tree.attention()["stage_stopped"]["problem"] == "`tar` last ran 3 d ago."
     tree.run_here()
     assert_needs(tree)
+
+
+@pytest.mark.parametrize(("stage", "code"), [(Stage.CLEAN_UP, 1), (Stage.TAR, 0)])
+def test_cron_tells_once_of_a_stopped_stage_that_has_work(handed_over, stage, code):
+    tree = handed_over().tree
+    tree.take(FILE)
+    assert tree.run_here() == 0
+    last = last_run(tree.layout, stage)
+    earlier = replace(last, finished=last.finished - timedelta(days=8))
+    (tree.layout.runs / f"{stage.value}.json").write_bytes(stored.render(earlier))
+    assert [tree.run_here(Stage.ASSESS), tree.run_here(Stage.ASSESS)] == [code, 0]
+
+
+@pytest.mark.slow
+def test_cron_tells_once_of_a_bad_copy_that_nobody_has_dealt_with(handed_over, monkeypatch, caplog):
+    film = handed_over(keep_days="forever")
+    film.tree("confirm", NAME, "--copy", film.copy_to("good"))
+    film.tree("confirm", NAME, "--copy", film.copy_to("bad", film.damaged), expect=1)
+    assert film.tree.run_here(Stage.ASSESS) == 0
+    monkeypatch.setattr(gathering, "now", lambda: now() + timedelta(days=8))
+    assert [film.tree.run_here(Stage.ASSESS), film.tree.run_here(Stage.ASSESS)] == [1, 0]
+    assert caplog.text.count("Replace the bad one") == 1
 
 
 @pytest.mark.slow

@@ -4,10 +4,12 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from dpxpres.archive.account import CopyAccount
-from dpxpres.archive.observations import Standing
+from dpxpres.archive.ingest_log import follow_up, rotation
+from dpxpres.archive.observations import AUDIT, Standing
 from dpxpres.config import Settings
 from dpxpres.pipeline.status import concerns, gathering, phrases
 from dpxpres.pipeline.status.activities import CLOSED_RECORD
@@ -87,16 +89,17 @@ def of_unreadable_tree(error: DpxpresError) -> Needs:
     return Needs(printable(f"Needs a person: the tree cannot be read. {error}"), unreadable=1)
 
 
-def gather(settings: Settings, layout: Layout, seen: TreeState | None = None) -> TreeState:
-    """The tree's state, with the concerns that cron never reports and so does not look for.
-
-    `seen` is what `gathering.gather` has just found, if the caller has that.
-    """
-    state = seen or gathering.gather(settings, layout)
-    found = [*state.concerns, *_of_stopped_stages(state)]
-    for search in (_of_lost_troubles, _of_bad_copies):
+def gather(settings: Settings, layout: Layout) -> TreeState:
+    """The tree's state, with the concerns that no sequence in the tree shows."""
+    state, patience = gathering.gather(settings, layout), timedelta(days=settings.attention_days)
+    found = [*state.concerns]
+    for search in (
+        _of_stopped_stages(settings, layout, state, patience),
+        _of_lost_troubles(layout),
+        _of_bad_copies(layout, state, patience),
+    ):
         try:
-            for concern in search(layout, state):
+            for concern in search:
                 found.append(concern)
         except (DpxpresError, OSError) as error:
             found.append(_of_error(explain(error)))
@@ -107,7 +110,9 @@ def _of_error(error: DpxpresError) -> Concern:
     return Concern(Trouble.UNREADABLE, error.problem, error.cure)
 
 
-def _of_stopped_stages(state: TreeState) -> Iterator[Concern]:
+def _of_stopped_stages(
+    settings: Settings, layout: Layout, state: TreeState, patience: timedelta
+) -> Iterator[Concern]:
     """Stages that used to run. One that a sequence waits for is overdue instead, even if it has never run."""
     overdue = {name for one in state.concerns if one.kind is Trouble.STAGE_OVERDUE for name in one.names}
     awaited = {folder.next_stage for folder in state.folders if folder.name in overdue}
@@ -117,10 +122,22 @@ def _of_stopped_stages(state: TreeState) -> Iterator[Concern]:
         if one.last and is_late and is_its_own and one.stage not in awaited:
             problem = f"`{one.stage.value}` last ran {phrases.age(one.last.finished, state.at)} ago."
             cure = "Check that cron runs it: `dpxpres crontab` prints the lines."
-            yield Concern(Trouble.STAGE_STOPPED, problem, cure, since=one.last.finished)
+            last = one.last.finished
+            is_due = state.at - last > patience and _has_work(settings, layout, state, one.stage, last)
+            tell_as = (f"overdue {one.stage.value}",) if is_due else ()
+            yield Concern(Trouble.STAGE_STOPPED, problem, cure, since=last, tell_as=tell_as)
 
 
-def _of_lost_troubles(layout: Layout, _state: TreeState) -> Iterator[Concern]:
+def _has_work(settings: Settings, layout: Layout, state: TreeState, stage: Stage, last_ran: datetime) -> bool:
+    """Work on films whose frames are deleted. With none, a stage that nobody runs does no harm."""
+    if stage is Stage.STORE:
+        return bool(CopyAccount(layout, READ_ONLY).paths_to_mend())
+    first = f"{last_ran - timedelta(days=follow_up.DAYS):%Y%m%d}"
+    is_followed = stage is Stage.CLEAN_UP and any(one.stamp >= first for one in state.finished)
+    return is_followed and bool(rotation.files(settings.ingest_log))
+
+
+def _of_lost_troubles(layout: Layout) -> Iterator[Concern]:
     """On a full disk, an empty file may be the only trace of a trouble."""
     waits = Waits(layout, READ_ONLY)
     if lost := [path.name for path in waits.paths() if waits.get(path) is None and os.path.lexists(path)]:
@@ -129,7 +146,7 @@ def _of_lost_troubles(layout: Layout, _state: TreeState) -> Iterator[Concern]:
         yield Concern(Trouble.UNREADABLE, problem, cure)
 
 
-def _of_bad_copies(layout: Layout, state: TreeState) -> Iterator[Concern]:
+def _of_bad_copies(layout: Layout, state: TreeState, patience: timedelta) -> Iterator[Concern]:
     """Bad news that no person has answered with a confirmation, and that no hold or other concern speaks for."""
     told = {folder.name for folder in state.folders if folder.hold}
     told |= {name for one in state.concerns if _COUNTED_AS.get(one.kind) == "bad_news" for name in one.names}
@@ -145,10 +162,16 @@ def _of_bad_copies(layout: Layout, state: TreeState) -> Iterator[Concern]:
         files, errors = holdings.gather(layout)
     yield from map(_of_error, errors)
     for file in files:
-        news = " ".join(one.sentence for one in file.standing.bad_news()) if file.standing else ""
+        news = file.standing.bad_news() if file.standing else []
         if news and not file.is_superseded and file.name not in told:
             cure = (
                 "`dpxpres where NAME` lists its copies. Replace the bad one and `confirm` it, or remove it and "
                 "run `dpxpres audit --forget FILE`."
             )
-            yield Concern(Trouble.BAD_COPY, f"{file.file_name}: {news}", cure, (file.name,))
+            problem = f"{file.file_name}: {' '.join(one.sentence for one in news)}"
+            # `audit` reports its own. The rest is given time, as `store` or an operator is on the case.
+            lasting = (one for one in news if one.by != AUDIT and state.at - one.at > patience)
+            tell_as = tuple(
+                f"bad copy {file.file_name} {one.where.path if one.where else one.by}" for one in lasting
+            )
+            yield Concern(Trouble.BAD_COPY, problem, cure, (file.name,), tell_as=tell_as)
