@@ -13,13 +13,12 @@ import argparse
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
-from measuring import DPXPRES, judge, measure, scratch
+from measuring import DPXPRES, ingested, judge, measure, scratch
 
 from dpxpres import config
-from dpxpres.archive import folder_place, ingest_log
+from dpxpres.archive import folder_place
 from dpxpres.formats import stored
 from dpxpres.formats.frames import synthetic
 from dpxpres.system import hashing
@@ -91,7 +90,7 @@ def journey(layout: Layout, count: int, *, copies: bool, only_assess: bool = Fal
         with open(settings.ingest_log, "a") as log:
             for file in settings.ingest_dir.glob("N_*"):
                 file.unlink()
-                log.write(ingest_log.line(datetime.now(), file.name, "Successfully deleted file"))
+                log.write(ingested(file.name))
     time("clean-up", "holdings", "report")
     assert len(Records(layout, Storage()).finished()) == count // len(KINDS) * len(KINDS)
     return seconds

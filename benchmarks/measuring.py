@@ -67,3 +67,8 @@ def in_turn(sides: dict[str, Callable[[Path], Cost]], rounds: int, place: Path) 
 def judge(finding: str, met: bool) -> bool:
     print(f"  {'met' if met else 'MISSED'}: {finding}", flush=True)
     return met
+
+
+def ingested(file_name: str) -> str:
+    """The ingest log's line for a success, in the default format."""
+    return f"{time.strftime('%Y-%m-%d %H:%M:%S')},999\tINFO\t-\t-\t{file_name}\tSuccessfully deleted file\n"

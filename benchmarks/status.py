@@ -9,13 +9,11 @@ inventories, so reading one would fail. Also times `report` and weighs its page.
 import argparse
 import sys
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
-from measuring import DPXPRES, in_turn, judge, measure, scratch
+from measuring import DPXPRES, in_turn, ingested, judge, measure, scratch
 
 from dpxpres import config
-from dpxpres.archive import ingest_log
 from dpxpres.formats import stored
 from dpxpres.formats.frames import synthetic
 from dpxpres.system.storage import Storage
@@ -31,7 +29,7 @@ def fill(layout: Layout, count: int) -> None:
     measure([DPXPRES, "init", layout.root])
     synthetic.write_scan(layout.sequence(Place.ASSESS, NAME), 5, width=320, height=240)
     measure([*dpxpres, "run", "--engine", "builtin"], DPXPRES_SETTLE_SECONDS="0")
-    confirmation = ingest_log.line(datetime.now(), f"{NAME}.mkv", "Successfully deleted file")
+    confirmation = ingested(f"{NAME}.mkv")
     config.load(layout.root).ingest_log.write_text(confirmation)
     (config.load(layout.root).ingest_dir / f"{NAME}.mkv").unlink()
     measure([*dpxpres, "clean-up"])

@@ -8,9 +8,9 @@ import shutil
 from datetime import datetime, timedelta
 
 import pytest
+from support.ingest_log import bfi_line
 from support.tree import Tree
 
-from dpxpres.archive import ingest_log
 from dpxpres.archive.ingest_log import follow_up, scanner
 from dpxpres.tree.layout import Place, Stage
 
@@ -98,7 +98,7 @@ def test_a_line_that_was_rotated_away_is_found(taken, name):
     current = taken.settings.ingest_log
     lines = current.read_bytes()
     current.with_name(name).write_bytes(gzip.compress(lines) if name.endswith(".gz") else lines)
-    current.write_text(ingest_log.line(datetime.now(), "other.mkv", "Skip object"))
+    current.write_text(bfi_line(datetime.now(), "other.mkv", "Skip object"))
     assert clean(taken) == DELETED
 
 
@@ -109,7 +109,7 @@ def test_a_confirmation_outlives_its_line_and_a_later_error_withdraws_it(taken, 
     assert clean(taken) == WAITS
     assert status(taken)["confirmation"]["by"] == "log"
 
-    taken.settings.ingest_log.write_text(ingest_log.line(datetime.now(), "other.mkv", "Skip object"))
+    taken.settings.ingest_log.write_text(bfi_line(datetime.now(), "other.mkv", "Skip object"))
     taken.layout.part_whole_search.unlink()
     if later:
         log(taken, later, "ERROR")
@@ -172,7 +172,7 @@ def test_status_shows_the_latest_message_and_a_refusal_outlives_its_line(taken):
 
     log(taken, *UNPARSED)
     assert "WARNING: Cannot parse partWhole" in taken("clean-up", expect=1).stderr
-    taken.settings.ingest_log.write_text(ingest_log.line(datetime.now(), "other.mkv", "Skip object"))
+    taken.settings.ingest_log.write_text(bfi_line(datetime.now(), "other.mkv", "Skip object"))
     assert (taken("clean-up").stderr, taken.held()) == ("", {NAME: "ingest_refused"})
     assert status(taken)["ingest_message"] == "WARNING: Cannot parse partWhole"
 
@@ -258,7 +258,7 @@ def test_a_refusal_that_a_success_has_undone_never_seems_new_again(taken):
 def test_a_rotated_log_that_cannot_be_read_keeps_the_frames_and_is_reported_once(taken, spoil):
     confirm_and_keep(taken)
     rotated = rotate(taken)
-    rotated.write_bytes(spoil(ingest_log.line(datetime.now(), FILE, "The copy is corrupt")))
+    rotated.write_bytes(spoil(bfi_line(datetime.now(), FILE, "The copy is corrupt")))
     taken.confirm("other.mkv")
     assert (clean(taken), clean(taken)) == ((1, [NAME], None), WAITS)
     assert str(rotated) in taken.log(Stage.CLEAN_UP)
@@ -280,7 +280,7 @@ def test_a_line_that_is_declared_harmless_frees_the_film_even_once_the_log_has_l
     log(taken)
     log(taken, "Proxy made")
     assert clean(taken) == DOUBTFUL
-    taken.settings.ingest_log.write_text(ingest_log.line(datetime.now(), "other.mkv", "Skip object"))
+    taken.settings.ingest_log.write_text(bfi_line(datetime.now(), "other.mkv", "Skip object"))
     taken.configure(ingest_log_harmless="Proxy")
     assert clean(taken) == DELETED
 
@@ -348,7 +348,7 @@ def test_bad_news_after_the_deletion_is_told_once_and_stands_until_a_new_success
     assert line[0] in deleted("clean-up", expect=1).stderr
     log(deleted, *line)
     assert clean(deleted) == DELETED
-    deleted.settings.ingest_log.write_text(ingest_log.line(datetime.now(), "other.mkv", "Skip object"))
+    deleted.settings.ingest_log.write_text(bfi_line(datetime.now(), "other.mkv", "Skip object"))
     assert (clean(deleted), holding(deleted)["condition"]) == (DELETED, "no_good_copy")
     log(deleted)
     assert (clean(deleted), holding(deleted)["condition"]) == (DELETED, "good")

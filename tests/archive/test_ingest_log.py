@@ -10,9 +10,8 @@ import unicodedata
 from datetime import UTC, datetime
 
 import pytest
-from support.ingest_log import heard
+from support.ingest_log import bfi_line, heard
 
-from dpxpres.archive import ingest_log
 from dpxpres.archive.ingest_log import INGESTED, scanner
 from dpxpres.system.errors import FormatError
 from dpxpres.tree.record import Says
@@ -247,7 +246,7 @@ def test_every_line_is_found_whatever_the_names_look_like(search):
     }
     logged = chance.choices(sorted(names), k=400)
     ours = sorted(names)[::2]
-    content = "".join(ingest_log.line(WHEN, name, INGESTED) for name in logged) + f"see {ours[-1]}\n"
+    content = "".join(bfi_line(WHEN, name, INGESTED) for name in logged) + f"see {ours[-1]}\n"
     found = search(content, ours)
     assert ingested(found) == {name: [WHEN] for name in ours if name in logged}
     assert found[ours[-1]][-1].says is Says.UNCLEAR
@@ -258,15 +257,9 @@ def test_lines_are_found_in_blocks_that_are_full_of_like_names(save, monkeypatch
     monkeypatch.setattr(scanner, "_WORTH_NUMPY", 0)
     logged = [form.format(number * 37) for number in range(3000)]
     ours, torn = logged[::3], {logged[3], logged[1500], logged[2997]}
-    lines = (f"see {name}\n" if name in torn else ingest_log.line(WHEN, name, INGESTED) for name in logged)
+    lines = (f"see {name}\n" if name in torn else bfi_line(WHEN, name, INGESTED) for name in logged)
     found = heard(save("".join(lines)), ours)
     assert meanings(found) == {name: [Says.UNCLEAR if name in torn else Says.INGESTED] for name in ours}
-
-
-def test_a_written_line_is_local_time_and_one_line_whatever_the_name():
-    written = ingest_log.line(datetime(2026, 7, 1, 12, tzinfo=UTC), "a\n\tb.mkv", INGESTED)
-    assert written.startswith("2026-07-01 13:00:00,000\tINFO\t")
-    assert (written.count("\n"), written.count("\t")) == (1, 5)
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from datetime import timedelta
 import pytest
 from support.command import dpxpres
 from support.handed_over import FILE, NAME
-from support.ingest_log import heard
+from support.ingest_log import bfi_line, heard
 from support.tree import Tree
 
-from dpxpres.archive import ingest_log, looking
-from dpxpres.archive.ingest_log import rotation, scanner
+from dpxpres.archive import looking
+from dpxpres.archive.ingest_log import INGESTED, rotation, scanner
 from dpxpres.pipeline import clean_up
 from dpxpres.pipeline.assess import manifests
 from dpxpres.system import hashing, identity
@@ -82,28 +82,28 @@ def says(request, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [FILE, "Metropolis.mkv", "Été_1956.tar"])
 @pytest.mark.parametrize("spell", [str.upper, str.lower, lambda name: name[:-4]])
 def test_a_stem_or_another_letter_case_can_refuse_a_file_but_not_confirm_it(says, name, spell):
-    assert says(ingest_log.line(now(), spell(name), LOST), name) == [Says.REFUSAL]
-    assert says(ingest_log.line(now(), spell(name), ingest_log.INGESTED), name) == []
+    assert says(bfi_line(now(), spell(name), LOST), name) == [Says.REFUSAL]
+    assert says(bfi_line(now(), spell(name), INGESTED), name) == []
     assert says(f"{spell(name)}: Datei verworfen\n", name, PATTERN) == [Says.REMARK]
     assert says(f"stored {spell(name)}\n", name, PATTERN) == []
 
 
 @pytest.mark.parametrize("other", [f"{NAME}.mp4", f"{NAME}-b.mkv", f"{NAME}0.mkv", f"A{NAME}"])
 def test_a_line_about_a_similar_name_says_nothing(says, other):
-    assert says(ingest_log.line(now(), other, LOST)) == says(f"{other} failed\n", FILE, PATTERN) == []
+    assert says(bfi_line(now(), other, LOST)) == says(f"{other} failed\n", FILE, PATTERN) == []
 
 
 @pytest.mark.parametrize("other", [f"{NAME}.mp4", f"{FILE}.md5", "notes on it.txt"])
 @pytest.mark.parametrize("message", ["Proxy made", LOST])
 def test_a_line_about_another_file_in_a_folder_of_its_stem_says_nothing(says, other, message):
-    line = ingest_log.line(now(), other, message).replace("autoingest/", f"autoingest/{NAME}/")
+    line = bfi_line(now(), other, message).replace("autoingest/", f"autoingest/{NAME}/")
     assert says(line.replace("autoingest\\", f"autoingest\\{NAME}\\")) == []
     assert says(f"{message}: /proxies/{NAME}/{NAME}.mp4\n", FILE, PATTERN) == []
     assert says(f"{LOST}: /vault/{NAME}/\n", FILE, PATTERN) == [Says.REFUSAL]
 
 
 def test_a_film_that_is_called_tape_is_not_every_tape(says):
-    assert says(ingest_log.line(now(), FILE, LOST), "Tape.mkv") == []
+    assert says(bfi_line(now(), FILE, LOST), "Tape.mkv") == []
     assert says(f"{LOST}: {FILE}\nthe tape is full\n", "Tape.mkv", PATTERN) == []
     assert says(f"stored /vault/{NAME}/{FILE}.md5\n", FILE, PATTERN) == []
 
@@ -159,7 +159,7 @@ def test_a_log_that_cannot_be_read_is_reported_once_whatever_confirms(handed_ove
 @slow
 def test_copies_wait_for_a_rotation_that_cannot_be_read_and_then_hear_its_bad_news(handed_over):
     film = handed_over(confirm_by="operator")
-    packed = gzip.compress(ingest_log.line(now(), FILE, LOST).encode())
+    packed = gzip.compress(bfi_line(now(), FILE, LOST).encode())
     rotated = film.tree.settings.ingest_log.with_name("global.log.1.gz")
     confirm_otherwise(film, "copies")
     rotated.write_bytes(packed[:20])
@@ -171,7 +171,7 @@ def test_copies_wait_for_a_rotation_that_cannot_be_read_and_then_hear_its_bad_ne
 @slow
 def test_a_log_that_is_spoilt_while_the_frames_are_compared_keeps_them(handed_over, monkeypatch):
     film, compare_and_delete = handed_over(confirm_by="operator"), clean_up.deletion.delete_frames
-    film.log(ingest_log.line(now(), FILE, "Queued"))
+    film.log(bfi_line(now(), FILE, "Queued"))
     film.tree("confirm", NAME, "--trust")
 
     def spoil_the_log_first(*arguments):
@@ -188,7 +188,7 @@ def test_a_log_that_is_spoilt_while_the_frames_are_compared_keeps_them(handed_ov
 @slow
 def test_a_log_with_no_bad_news_does_not_stop_copies(handed_over):
     film = handed_over(confirm_by="operator")
-    film.log(ingest_log.line(now(), FILE, "Queued"))
+    film.log(bfi_line(now(), FILE, "Queued"))
     confirm_otherwise(film, "copies")
     film.clean_up(deletes=True)
     film.log("more")
@@ -303,6 +303,60 @@ def test_a_name_that_was_trusted_stays_used_when_its_folder_starts_again(tree, m
         patch.setattr(access, "undeletable", lambda *_: ("",))
         clean_up.run(Run(Context(tree.settings, tree.layout, Storage(), Stage.CLEAN_UP)), trust_log=True)
     tree.drag(NAME, Place.WRAP)
-    tree.settings.ingest_log.write_text(ingest_log.line(now(), "other.mkv", "Queued"))
+    tree.settings.ingest_log.write_text(bfi_line(now(), "other.mkv", "Queued"))
     assert tree.run_here(Stage.TAR) == 0
     assert tree.records.load(NAME).hand_over.name_used_before
+
+
+@slow
+@pytest.mark.parametrize("way", ["copies", "operator"])
+def test_a_line_that_is_still_being_written_keeps_the_frames_whatever_confirmed_them(handed_over, way):
+    film = handed_over(confirm_by="operator")
+    log, refusal = film.tree.settings.ingest_log, bfi_line(now(), FILE, LOST)
+    earlier = bfi_line(now(), "other.mkv", "Queued")
+    confirm_otherwise(film, way)
+    log.write_text(earlier + refusal.partition(f"\t{LOST}")[0])
+    os.utime(log, (later := now().timestamp() + 5, later))
+    film.tree.configure(keep_days=0)
+    assert "cut short" in film.waits_for()
+    log.write_text(earlier + refusal)
+    film.is_held_once("ingest_refused")
+
+
+@slow
+def test_a_person_overrules_a_last_line_that_is_never_finished(handed_over):
+    film = handed_over()
+    log = film.tree.settings.ingest_log
+    log.write_text(bfi_line(now(), "other.mkv", "Queued") + f"2026-01-01 10:00:00,000\tINFO\t/in/{FILE}")
+    os.utime(log, (earlier := now().timestamp() - 5, earlier))
+    film.tree("confirm", NAME, "--trust")
+    film.clean_up(deletes=True)
+
+
+@slow
+def test_a_log_that_appears_while_the_frames_are_compared_is_heard(handed_over, monkeypatch):
+    film, compare_and_delete = handed_over(confirm_by="operator"), clean_up.deletion.delete_frames
+    film.tree("confirm", NAME, "--trust")
+
+    def refuse_first(*arguments):
+        film.tree.settings.ingest_log.write_text(bfi_line(now(), FILE, LOST))
+        compare_and_delete(*arguments)
+
+    monkeypatch.setattr(clean_up.deletion, "delete_frames", refuse_first)
+    film.is_held_once("ingest_refused")
+
+
+@slow
+def test_a_finished_record_that_keeps_the_log_from_being_followed_is_reported_once(handed_over):
+    film = handed_over()
+    film.tree.take(FILE)
+    film.clean_up(deletes=True)
+    (record,) = film.tree.layout.finished_records.glob("*.json")
+    whole = record.read_bytes()
+    record.write_text('{"version": 99}')
+    film.tree.confirm(FILE, LOST)
+    film.clean_up(deletes=True, code=1)
+    film.clean_up(deletes=True)
+    record.write_bytes(whole)
+    film.clean_up(deletes=True, code=1)
+    assert LOST in film.tree.attention()["bad_news"]["problem"]

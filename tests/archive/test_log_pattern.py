@@ -200,6 +200,8 @@ def test_words_of_failure_around_a_match_make_it_no_success(tmp_path, line, mean
         (r"stored (?P<file>\S+)", "stored A_1.mkv 失敗", Says.UNCLEAR),
         (r"stored (?P<file>\S+)", "stored A_1.mkv ✗", Says.UNCLEAR),
         (r"stored (?P<file>\S+)", "stored A_1.mkv 507", Says.UNCLEAR),
+        (r"(?P<file>\S+) OK", "A_1.mkv OK, nicht OK", Says.UNCLEAR),
+        (r"(?P<checksum>\w+) +(?P<file>\S+)", "00  A_1.mkv Schreiben fehlgeschlagen", Says.UNCLEAR),
         (r"stored (?P<file>\S+) sum=(?P<checksum>\w+)", "stored A_1.mkv sum=00 : échec", Says.UNCLEAR),
         (r"stored (?P<file>[\w.]+)", "stored A_1.mkv, stored B_1.mkv", Says.INGESTED),
         (r"stored (?P<file>[\w.]+)", '{"said": "stored A_1.mkv"}', Says.INGESTED),

@@ -6,7 +6,6 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from dpxpres import config
-from dpxpres.archive import ingest_log
 from dpxpres.formats.frames import synthetic
 from dpxpres.pipeline import run, setup
 from dpxpres.system.storage import Storage
@@ -14,6 +13,7 @@ from dpxpres.tree.holds import Holds
 from dpxpres.tree.layout import Layout, Place
 from dpxpres.tree.records import Records
 from support.command import contents, dpxpres
+from support.ingest_log import bfi_line
 
 SCAN = "scan01/64x48"
 FRAME_SIZE = len(synthetic.frame(1))
@@ -77,7 +77,7 @@ class Tree:
     def confirm(self, file_name, message="Successfully deleted file", when=None):
         """Add a line to the ingest log."""
         with open(self.settings.ingest_log, "a", errors="surrogateescape") as log:
-            log.write(ingest_log.line(when or datetime.now() + timedelta(milliseconds=1), file_name, message))
+            log.write(bfi_line(when or datetime.now() + timedelta(milliseconds=1), file_name, message))
 
     def take(self, file_name, *line, **more):
         """Ingest takes one file, and logs that."""

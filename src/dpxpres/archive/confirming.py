@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 from dpxpres.archive.account import CopyAccount
 from dpxpres.archive.answers import Answer, Archive, Changed, Differs, Doubtful, Refused, Waiting
@@ -80,6 +79,7 @@ class Inquiry:
         self.account = CopyAccount(context.layout, context.storage)
         self._ingest_folder = IngestFolder(context.settings.ingest_dir)
         self._archives: dict[str, Archive] = {"log": log} if log else {}
+        self.has_a_log = bool(log) or rotation.is_heard(context.settings)
 
     def archive(self, way: str = "") -> Archive:
         """By default, the way that `confirm_by` chooses."""
@@ -87,10 +87,6 @@ class Inquiry:
         if way not in self._archives:
             self._archives[way] = _archive_for(context, way, self._names, self.account)
         return self._archives[way]
-
-    @cached_property
-    def has_a_log(self) -> bool:
-        return rotation.is_heard(self._context.settings)
 
     def look(self, record: Record) -> Look:
         return Look(self._context, self.account, record, ingest_folder=self._ingest_folder)
@@ -135,12 +131,11 @@ class Inquiry:
         elif not isinstance(answer, Waiting) and way != "copies":  # That way's news is about single copies.
             self.account.hear(record, way, _WORDS[type(answer)], answer.problem)
 
-    def require_a_legible_log(self) -> None:
-        """However the file was confirmed, a log that cannot be read may hold bad news of it."""
+    def require_a_legible_log(self, record: Record) -> None:
         from dpxpres.archive.ingest_log.reader import IngestLog
 
-        if self.has_a_log and isinstance(log := self.archive("log"), IngestLog) and not log.is_legible:
-            raise NotYet("confirmed, but the ingest log cannot be read, and may hold bad news.")
+        if self.has_a_log and isinstance(log := self.archive("log"), IngestLog):
+            log.require_all_its_news(record)
 
     def require_no_objection(self, place: Place, record: Record) -> None:
         """A last look before the deletion, as comparing the frames may have taken hours."""
@@ -148,13 +143,14 @@ class Inquiry:
         look.at_all_that_is_known()
         if not record.deletion:
             look.for_decay()
+        self.has_a_log = self.has_a_log or rotation.is_heard(self._context.settings)
         learnt, answer = self._ask_the_log_for_bad_news(record)
         if not answer and (objection := self.account.objection(record)):
             answer = _against(objection)
         if answer:
             self.take(place, record, learnt, answer)
         self.account.save()
-        self.require_a_legible_log()
+        self.require_a_legible_log(record)
 
     def take(self, place: Place, stored: Record, learnt: Record, answer: Answer) -> Record:
         """Store an answer. Returns the confirmed record, or raises NotYet or NewlyHeld."""

@@ -101,7 +101,7 @@ def _delete_if_confirmed(context: Context, place: Place, record: Record, inquiry
     def store_and_delete() -> None:
         confirmed = inquiry.take(place, record, learnt, answer)
         _require_due(context, confirmed)
-        inquiry.require_a_legible_log()
+        inquiry.require_a_legible_log(confirmed)
         deletion.delete_frames(
             context, confirmed, context.inventory_of(place, confirmed), inquiry.require_no_objection
         )

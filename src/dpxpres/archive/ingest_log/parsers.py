@@ -38,6 +38,7 @@ _PART_OF_A_NAME = r"[\w~\u0300-\u036f\udc80-\udcff\ufffd?-]"
 _NAME_HAS_BEGUN = re.compile(rf"""(?:{_PART_OF_A_NAME}|[\udc80-\udcff][@-~]|~\$|(?:\A|[\w\s/\\"'=])\.)\Z""")
 _NAME_GOES_ON = re.compile(rf"{_PART_OF_A_NAME}|\.(?:~|!?\w)")
 _CLOSING_MARKS = " \t.,;!|\"')]}"
+_ENDING = re.compile(r"\w\.[A-Za-z]\w*\Z")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
 # These words only cast doubt on a line that a site's pattern matches, and make a refusal known sooner.
@@ -191,7 +192,7 @@ class PatternParser:
             meant = self._names.meant_by(name)
             time, latest = _times(line.replace(name, " "), match)
             says = Says.INGESTED if meant and is_sure else Says.UNCLEAR
-            cause = "it goes on past the end of ingest_log_pattern: " * _says_more(match)
+            cause = "it goes on past the end of ingest_log_pattern: " if _says_more(match) else ""
             heard = replace(
                 Heard("", time, says, _shown(cause + line), latest=latest),
                 folder=os.path.dirname(_written_path(match)),
@@ -220,8 +221,12 @@ def is_success(match: re.Match[str]) -> bool:
 
 
 def _says_more(match: re.Match[str]) -> bool:
-    """Whether the line goes on past the pattern, and past any further success. That could be a failure."""
-    return bool(match.re.sub("", match.string[match.end() :]).strip(_CLOSING_MARKS))
+    """Whether the line goes on past the pattern, and past any success of another file. That could be a failure.
+
+    A loose pattern also matches plain words, so a further match counts only if it has a file's name.
+    """
+    rest = match.re.sub(lambda one: "" if _ENDING.search(file_name(one)) else one[0], match.string[match.end() :])
+    return bool(rest.strip(_CLOSING_MARKS))
 
 
 def file_name(match: re.Match[str]) -> str:

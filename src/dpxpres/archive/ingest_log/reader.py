@@ -26,7 +26,7 @@ from dpxpres.formats import checksum_files
 from dpxpres.system import listings
 from dpxpres.system.errors import DpxpresError, FormatError, explain
 from dpxpres.tree import volumes
-from dpxpres.tree.context import Context
+from dpxpres.tree.context import Context, NotYet
 from dpxpres.tree.record import Confirmation, HandOver, Heard, LogAtHandOver, Record, Says, Whose, now
 from dpxpres.tree.records import QUEUE
 
@@ -239,6 +239,17 @@ class IngestLog:
         if stored and (isinstance(answer, Confirmation) or (isinstance(answer, Waiting) and not answer.withdraws)):
             return record, stored
         return record, replace(answer, last_heard=digests[-1]) if isinstance(answer, Confirmation) else answer
+
+    def require_all_its_news(self, record: Record) -> None:
+        """However the file was confirmed, what cannot be read of the log may be bad news of it."""
+        log, stored = self._settings.ingest_log, record.confirmation
+        if not self.is_legible:
+            problem = "confirmed, but the ingest log cannot be read, and may hold bad news."
+            raise NotYet(problem, f"Mend {log} and its rotations, or move away the one that is at fault.")
+        if stored and record.hand_over and record.hand_over.file.name in self.found.cut_short:
+            is_overruled = stored.by in PERSONS and log.stat().st_mtime <= stored.at.timestamp()
+            if not is_overruled:
+                raise NotYet("confirmed, but the ingest log's last line on it is cut short, and may be bad news.")
 
     def _is_relied_on(self, stored: Confirmation | None) -> bool:
         """Otherwise it is asked only for bad news."""
