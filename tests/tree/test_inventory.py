@@ -10,6 +10,7 @@ from support.tree import FRAME_SIZE, SCAN, restored
 from support.wav_files import wav
 
 from dpxpres.formats.frames import synthetic
+from dpxpres.pipeline import deletion
 from dpxpres.system import syscalls
 from dpxpres.system.signals import Stopped
 from dpxpres.tree.layout import Place, Stage
@@ -102,6 +103,25 @@ def test_only_retry_accepts_a_loss_and_only_the_loss_that_it_has_named(tree, tmp
     assert f"accepts a loss for good. It has lost 2 files: {THIRD}" in tree("retry", NAME).stderr
     assert tree.run_here() == 0
     assert len(restored(tree.ingest(tmp_path / "archive")[0], tmp_path / "back")) == 2
+
+
+@pytest.mark.parametrize("has_a_new_file", [False, True])
+def test_a_file_that_goes_after_a_deletion_was_stopped_counts_as_deleted(handed_over, monkeypatch, has_a_new_file):
+    tree = handed_over().tree
+    tree.take(f"{NAME}.mkv")
+
+    def stop(*_):
+        raise Stopped
+
+    with monkeypatch.context() as patch, pytest.raises(Stopped):
+        patch.setattr(deletion, "_remove", stop)
+        tree.run_here(Stage.CLEAN_UP)
+    next(tree.folder(NAME).rglob("*.dpx")).unlink()
+    if has_a_new_file:
+        (tree.folder(NAME) / "new.txt").write_text("Not in the archive.")
+    tree.run_here(Stage.CLEAN_UP)
+    expected = ({NAME: "half_deleted"}, [NAME]) if has_a_new_file else ({}, [])
+    assert (tree.held(), tree.at(Place.TO_DELETE)) == expected
 
 
 @pytest.mark.parametrize(

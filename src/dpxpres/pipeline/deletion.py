@@ -18,12 +18,7 @@ from dpxpres.tree.stage_run import Run
 
 
 def delete_frames(
-    context: Context,
-    record: Record,
-    packed: Inventory | None,
-    last_look: Callable[[Place, Record], None],
-    *,
-    was_touched: bool = False,
+    context: Context, record: Record, packed: Inventory | None, last_look: Callable[[Place, Record], None]
 ) -> None:
     """Start or finish deleting a confirmed sequence. `packed` is None where the operator trusts the log alone.
 
@@ -32,6 +27,19 @@ def delete_frames(
     A folder that shows no sign of change has its files compared only once, in to_delete. If one of them turns out
     to have been touched, the folder goes back, and is judged where it was.
     """
+    if called_off := _delete(context, record, packed, last_look, may_presume=True):
+        _delete(context, called_off, packed, last_look, may_presume=False)
+
+
+def _delete(
+    context: Context,
+    record: Record,
+    packed: Inventory | None,
+    last_look: Callable[[Place, Record], None],
+    *,
+    may_presume: bool,
+) -> Record | None:
+    """Returns the record if the folder was wrongly presumed untouched, and has gone back."""
     from dpxpres.pipeline.assess import manifests
 
     name, confirmation = record.name, record.confirmation
@@ -40,7 +48,7 @@ def delete_frames(
     if warnings.tell(context, record):
         raise PassedOver("ingested, but kept until the next run, so that its warning reaches a person first.")
     place = Place.TO_DELETE if context.layout.sequence(Place.TO_DELETE, name).exists() else Place.COMPLETED
-    presumed = packed if packed and not was_touched and _seems_untouched(context, place, record, packed) else None
+    presumed = packed if packed and may_presume and _seems_untouched(context, place, record, packed) else None
     listed = presumed or inventory.take(context.layout.sequence(place, name))
     if packed is not None:
         record = _require_unchanged(context, place, record, packed, listed)
@@ -49,7 +57,7 @@ def delete_frames(
         context.found_intact(place, name)
     ingested = confirmation.ingested
     if context.storage.skips(f"delete {name} ({size_text(listed.size)}), ingested on {ingested:%Y-%m-%d %H:%M}"):
-        return
+        return None
     context.require_unique_name(place, record)
     last_look(place, record)
     if packed is None:
@@ -61,12 +69,11 @@ def delete_frames(
         moved = inventory.take(context.layout.sequence(Place.TO_DELETE, name))
         if moved.fingerprint != listed.fingerprint:
             if presumed:
-                record = _call_off(context, Place.TO_DELETE, record)
-                delete_frames(context, record, packed, last_look, was_touched=True)
-                return
+                return _call_off(context, Place.TO_DELETE, record)
             _require_unchanged(context, Place.TO_DELETE, record, packed, moved)
         listed = moved
     _remove(context, record, listed)
+    return None
 
 
 def _seems_untouched(context: Context, place: Place, record: Record, packed: Inventory) -> bool:
