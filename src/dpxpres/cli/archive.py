@@ -68,7 +68,7 @@ def confirm(
     from dpxpres.pipeline.confirm import by_checksum, by_copy, on_trust
     from dpxpres.system.storage import Storage
     from dpxpres.tree.layout import Stage
-    from dpxpres.tree.stage_run import sequence_named
+    from dpxpres.tree.typed_names import sequence_named
 
     if [trust and not replacement, copy is not None, checksum is not None].count(True) != 1:
         raise click.UsageError("Give exactly one of --copy, --checksum and --trust.")

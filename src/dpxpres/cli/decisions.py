@@ -96,7 +96,7 @@ def _decide(
     from dpxpres.pipeline import run
     from dpxpres.system.storage import Storage
     from dpxpres.tree.layout import Stage
-    from dpxpres.tree.stage_run import renamed_by_a_split, sequence_named
+    from dpxpres.tree.typed_names import renamed_by_a_split, sequence_named
 
     context = run.open_context(invocation.settings(), Storage(), Stage.ASSESS)
     meant = [one for typed in names for one in renamed_by_a_split(context.layout, typed) or [typed]]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from dpxpres.config import Settings
 from dpxpres.pipeline import assess, clean_up, post_rawcook, rawcook, split, tar
-from dpxpres.system import mounts, threads
+from dpxpres.system import mounts
 from dpxpres.system.dry_run import DryRun
 from dpxpres.system.errors import BusyError, DpxpresError, StorageError, UsageError, explain
 from dpxpres.system.storage import Storage, is_full
@@ -18,7 +18,8 @@ from dpxpres.tools.head_start import HeadStart
 from dpxpres.tree import troubles, volumes, warnings
 from dpxpres.tree.context import Context
 from dpxpres.tree.layout import QUEUES, Chore, Layout, Stage, turn_lock
-from dpxpres.tree.stage_run import Run, sequence_named
+from dpxpres.tree.stage_run import Run
+from dpxpres.tree.typed_names import sequence_named
 
 if TYPE_CHECKING:
     from dpxpres.pipeline.status.state import TreeState
@@ -76,10 +77,12 @@ def require_sole_or_shared_locks(settings: Settings, layout: Layout) -> None:
 def open_context(settings: Settings, storage: Storage, stage: Stage | Chore) -> Context:
     layout = layout_of(settings)
     require_sole_or_shared_locks(settings, layout)
-    folders = layout.bookkeeping_folders
-    for folder, is_there in zip(folders, threads.side_by_side(os.path.isdir, folders), strict=True):
+    there = set()
+    with suppress(OSError), os.scandir(layout.script_logs) as children:
+        there = {child.path for child in children if child.is_dir(follow_symlinks=False)}
+    for folder in layout.bookkeeping_folders:
         try:
-            if not is_there:
+            if str(folder) not in there:
                 storage.make_folder(folder)
         except OSError as error:
             if not is_full(error):  # `clean-up` must be able to start on a full disk.

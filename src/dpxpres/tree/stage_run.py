@@ -9,27 +9,22 @@ from datetime import datetime
 from pathlib import Path
 
 from dpxpres.formats import stored
-from dpxpres.system.dry_run import READ_ONLY
 from dpxpres.system.errors import (
     BusyError,
     DpxpresError,
     FormatError,
     StorageError,
     UsageError,
-    did_you_mean,
     explain,
-    printable,
-    some_of,
 )
 from dpxpres.system.signals import Stopped
 from dpxpres.tools.head_start import HeadStart
-from dpxpres.tree import films, hook_queue, journal, troubles
+from dpxpres.tree import films, hook_queue, troubles
 from dpxpres.tree.context import Context, NewlyHeld, NotYet, PassedOver
 from dpxpres.tree.holds import Hold, Reason
 from dpxpres.tree.layout import Layout, Place, Stage
 from dpxpres.tree.names import Part, part_order
 from dpxpres.tree.record import Record, now
-from dpxpres.tree.records import Records
 from dpxpres.tree.troubles import Troubles
 
 HELD = ": held."  # The ending of a run's problem whose details are in the sequence's hold.
@@ -93,7 +88,7 @@ class Run:
             yield
         except Exception as error:
             self.report(name, explain(error))
-        self.tell_hooks(may_wait=True)
+        self.tell_hooks(is_urgent=False)
 
     def report(self, name: str, error: DpxpresError) -> None:
         """`name` is a sequence or a film, or is empty where the whole stage is in trouble."""
@@ -112,9 +107,9 @@ class Run:
             if not isinstance(error, PassedOver):
                 self.troubles.waits(context, topic, name, error)
 
-    def tell_hooks(self, *, may_wait: bool = False) -> None:
+    def tell_hooks(self, *, is_urgent: bool = True) -> None:
         context = self.context
-        if not may_wait:
+        if is_urgent:
             self.failed_hooks.next_look = 0
         try:
             for failure in hook_queue.send(context.settings, context.layout, context.storage, self.failed_hooks):
@@ -199,32 +194,3 @@ def _note_that_it_left(context: Context, hold: Hold) -> None:
     record = context.records.load(hold.name) if hold.reason is Reason.REJECTED else None
     if record and record.rejection and not context.layout.places_of(hold.name):
         context.records.save(replace(record, rejection=replace(record.rejection, has_left=True)))
-
-
-def renamed_by_a_split(layout: Layout, typed: str) -> list[str]:
-    """What has become of a folder that no longer has the name that was typed."""
-    name = os.path.basename(typed.rstrip("/"))
-    records = (
-        () if layout.places_of(name) else films.records_at(Records(layout, READ_ONLY), Part.of(name).film, Place)
-    )
-    return sorted((record.name for record in records if name in record.former_names), key=Part.of)
-
-
-def sequence_named(layout: Layout, typed: str, *, gone_too: bool = False) -> str:
-    """The sequence that an operator means. A shell may have put a folder before the name and a slash after it.
-
-    With `gone_too`, a record will do for a folder.
-    """
-    name = os.path.basename(typed.rstrip("/"))
-    if name not in ("", ".", "..") and (
-        layout.places_of(name) or journal.path(layout, Part.of(name).film).exists()
-    ):
-        return name
-    records = Records(layout, READ_ONLY)
-    present = [known for place in Place for known in layout.names(place)]
-    for known in (*present, *(records.names() if gone_too else ())):
-        if name in (known, printable(known)):  # It may be copied from a message, in which it was escaped.
-            return known
-    later = renamed_by_a_split(layout, name)
-    hint = f"A split has made it {some_of(later)}." if later else did_you_mean(name, present)
-    raise UsageError(f"There is no sequence `{typed}` in {layout.root}.", hint or "`dpxpres status` lists them.")

@@ -55,7 +55,7 @@ def pack_all(run: Run, route: Route) -> Iterator[tuple[str, bool]]:
         for outcome in executor.run(task, due):
             if isinstance(outcome.result, DpxpresError):
                 run.report(outcome.item, outcome.result)
-                run.tell_hooks(may_wait=True)
+                run.tell_hooks(is_urgent=False)
             else:
                 yield outcome.item, outcome.result
 
