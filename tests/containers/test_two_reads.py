@@ -10,13 +10,15 @@ from dataclasses import replace
 import pytest
 
 from dpxpres import config
-from dpxpres.containers import choice, pack
+from dpxpres.containers import choice, pack, source_files
 from dpxpres.containers.ffv1 import hashes, library
 from dpxpres.containers.matroska.engine import BuiltinEngine
 from dpxpres.containers.rawcooked import RawcookedEngine
+from dpxpres.containers.tar import members, writing
 from dpxpres.containers.tar.engine import TarEngine
 from dpxpres.system import hashing, uncached
 from dpxpres.system.errors import ReadsDisagreeError, SourceChangedError, VerificationError
+from dpxpres.system.progress import unwatched
 from dpxpres.tree import scans
 
 
@@ -71,6 +73,39 @@ def test_a_bad_second_read_fails(engine, bench, reel, frame, monkeypatch):
     spoil_one_read(monkeypatch, frame, "preadv")
     with pytest.raises(ReadsDisagreeError, match=frame.name):
         engine.pack(bench.job_for(engine, reel))
+
+
+@pytest.mark.parametrize("fault", [None, "bad read", "lost frame"])
+def test_long_files_are_read_ahead_for_their_second_read_and_none_stays_open(
+    bench, reel, frame, monkeypatch, fault
+):
+    monkeypatch.setattr(hashing, "BLOCK", 1 << 16)
+    for file in reel.rglob("*.dpx"):
+        file.write_bytes(os.urandom(200_000))
+    source, descriptors = bench.job(reel, ".tar").source, len(os.listdir("/proc/self/fd"))
+    expected = {entry.path: hashing.md5_of((reel / entry.path).read_bytes()) for entry in source.inventory.files}
+    if fault == "lost frame":
+        frame.unlink()
+        with pytest.raises(SourceChangedError, match=frame.name):
+            source_files.md5s(source, 4, unwatched, uncached=True)
+    else:
+        if fault:
+            spoil_one_read(monkeypatch, frame, "preadv")
+        found = source_files.md5s(source, 4, unwatched, uncached=True)
+        differing = [reel / path for path in expected if found[path] != expected[path]]
+        assert differing == ([frame] if fault else [])
+    assert len(os.listdir("/proc/self/fd")) == descriptors
+
+
+def test_a_file_that_spans_blocks_of_a_tar_is_opened_once_for_its_first_read(bench, reel, frame, monkeypatch):
+    real, opened = os.open, []
+    monkeypatch.setattr(os, "open", lambda path, *rest: opened.append(path) or real(path, *rest))
+    monkeypatch.setattr(members, "CHUNK", 512)
+    source, written = bench.job(reel, ".tar").source, bytearray()
+    descriptors = len(os.listdir("/proc/self/fd"))
+    writing.write_members(source, written.extend, 4, unwatched, source_files.FirstRead())
+    assert (opened.count(str(frame)), len(os.listdir("/proc/self/fd"))) == (1, descriptors)
+    assert frame.read_bytes() in written
 
 
 @pytest.mark.parametrize("name", ["out.mkv", "out.tar"])

@@ -132,6 +132,26 @@ def test_a_file_written_past_the_cache_has_every_byte(tmp_path, monkeypatch, siz
     assert (tmp_path / "file").read_bytes() == data
 
 
+@pytest.mark.parametrize("size", [0, 1000, 1 << 17, (1 << 18) + 70_000, 1 << 19])
+def test_a_file_whose_writes_are_gathered_can_be_amended_and_read(tmp_path, monkeypatch, size):
+    monkeypatch.setattr(uncached, "_GATHERED", 1 << 18)
+    data = os.urandom(size)
+    with Storage().new_file(tmp_path / "file") as file:
+        out = uncached.Gatherer(file)
+        for start in range(0, size, 99_999):
+            assert out.tell() == start
+            out.write(data[start : start + 99_999])
+        assert (tmp_path / "file").stat().st_size == size - size % (1 << 18)
+        out.flush()
+        out.write(b"end")
+        out.seek(1)
+        out.write(b"x")
+        assert out.tell() == 2
+        out.flush()
+        whole = data + b"end"
+        assert os.pread(file.fileno(), size + 9, 0) == whole[:1] + b"x" + whole[2:]
+
+
 def test_a_file_written_past_the_cache_is_opened_only_once(tmp_path):
     """An rclone mount refuses a second writer, and mergerfs keeps the direct I/O that an opening asks for."""
     with Storage().new_file(tmp_path / "file") as file, open(os.dup(file.fileno()), "wb") as first_opening:

@@ -7,6 +7,7 @@ import errno
 import os
 import stat
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from dpxpres.qc.gauge import Gauge
 from dpxpres.system import buffers, hashing, uncached
 from dpxpres.system.errors import FormatError, ReadsDisagreeError, SourceChangedError, some_of
 from dpxpres.system.progress import Advance, unwatched
-from dpxpres.system.threads import READERS, Task, meanwhile, overlapped
+from dpxpres.system.threads import READERS, Task, begun, meanwhile, overlapped
 from dpxpres.tree import inventory
 from dpxpres.tree.inventory import Entry
 
@@ -189,11 +190,22 @@ def md5s(
 
     def digest(batch: Sequence[Entry]) -> list[str]:
         with ExitStack() as stack:
-            return hasher.md5s([(entry.size, stack.enter_context(closing(chunks(entry)))) for entry in batch])
+            streams = (begun(chunks(entry), readers) if reads_ahead else closing(chunks(entry)) for entry in batch)
+            return hasher.md5s(
+                [(entry.size, stack.enter_context(one)) for entry, one in zip(batch, streams, strict=True)]
+            )
 
     size = hasher.lanes * max(1, min(_BATCH_FILES, len(files) // threads) // hasher.lanes)
+    # A thread would read its lanes in turn. Where the files are worth it, each lane has a read under way instead.
+    if (
+        reads_ahead := uncached
+        and hasher.lanes > 1
+        and sum(one.size for one in files) > len(files) * hashing.BLOCK
+    ):
+        size, threads = hasher.lanes, max(1, threads // 2)  # Each lane now holds two blocks.
     batches = (files[start : start + size] for start in range(0, len(files), size))
-    found = iter([md5 for batch in overlapped(digest, batches, threads) for md5 in batch])
+    with ThreadPoolExecutor(threads * hasher.lanes) as readers:
+        found = iter([md5 for batch in overlapped(digest, batches, threads) for md5 in batch])
     return {entry.path: entry.md5 or next(found) for entry in source.inventory.files}
 
 

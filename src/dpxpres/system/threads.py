@@ -16,11 +16,11 @@ from dpxpres.system import signals
 from dpxpres.system.progress import Advance, unwatched
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future
+    from concurrent.futures import Executor, Future
 
 READERS = 8
 _SLOW_READ_SECONDS = 100e-6
-_SHORTEST_BATCH, _LONGEST_BATCH = 2, 256
+_SHORTEST_BATCH, _LONGEST_BATCH = 1, 256
 _SLOW_BATCHES = 3  # In a row. One alone may only mean that the machine is busy.
 _ROUND_TRIP_SECONDS = 1e-3  # Starting a few threads takes about as long.
 
@@ -101,6 +101,26 @@ def ahead(items: Generator[_Item, None, None], count: int = 1) -> Generator[_Ite
     with closing(items), closing(made):
         while (item := next(made)) is not None:
             yield item
+
+
+@contextmanager
+def begun(items: Generator[_Item, None, None], pool: "Executor") -> Iterator[Iterator[_Item]]:
+    """Like `ahead`, for many streams that share one pool. The first item is begun at once."""
+    from concurrent.futures import wait
+
+    coming = pool.submit(next, items, None)
+
+    def rest() -> Iterator[_Item]:
+        nonlocal coming
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+    with closing(items):
+        try:
+            yield rest()
+        finally:
+            wait([coming])
 
 
 class _Abandoned(BaseException):

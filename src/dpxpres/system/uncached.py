@@ -25,6 +25,7 @@ _DIRECT = os.O_DIRECT
 _READ_AHEAD = 128 << 10  # The most that Linux is sure to fetch for one piece of advice.
 EVERY = 16 << 20  # The bytes from one sync of a growing file to the next.
 _MOST_AHEAD = 64 << 20
+_GATHERED = 8 << 20
 
 
 def forget_cached(descriptor: int, offset: int = 0, length: int = 0) -> None:
@@ -42,9 +43,12 @@ def read_no_further(descriptor: int) -> None:
 def fetch_ahead(descriptor: int, start: int, count: int) -> None:
     """Have the kernel ask for all of a stretch at once. By itself it asks for a little more at each round trip."""
     if count > _READ_AHEAD:
+        start, count = start - start % ALIGNMENT, count + start % ALIGNMENT
         with suppress(OSError):
-            for offset in range(start, start + count, _READ_AHEAD):
-                os.posix_fadvise(descriptor, offset, _READ_AHEAD, os.POSIX_FADV_WILLNEED)
+            for done in range(0, count, _READ_AHEAD):
+                # Large requests where it allows them, since FUSE drops advice once a few dozen are waiting.
+                length = _READ_AHEAD if done % _LEAST_READ else _LEAST_READ
+                os.posix_fadvise(descriptor, start + done, min(length, count - done), os.POSIX_FADV_WILLNEED)
 
 
 def open_direct(path: Path | str, flags: int) -> int:
@@ -102,12 +106,11 @@ class UncachedReader:
 
 
 def blocks(descriptor: int, block: int, pool: buffers.Buffers | None = None) -> Iterator[memoryview]:
-    """The whole of a file from `open_direct`. Each block is overwritten by the next."""
+    """The whole of a file from `open_direct`."""
     size = os.fstat(descriptor).st_size
     length, offset = _whole_blocks(min(block, size + 1)), 0
-    into = pool.take_aligned(length) if pool else memoryview(buffers.aligned(length))
-    reader = UncachedReader(descriptor)
-    while count := reader.read_into(into, offset):
+    reader, pool = UncachedReader(descriptor), pool or buffers.Buffers()
+    while count := reader.read_into(into := pool.take_aligned(length), offset):
         yield into[:count]
         offset += count
         if offset == size and count < len(into):
@@ -174,18 +177,62 @@ class Writer:
 
     def write(self, data: bytes | memoryview) -> None:
         rest = memoryview(data)
-        if len(rest) % ALIGNMENT:
-            self._direct = 0
         while rest:
+            if len(rest) < ALIGNMENT:
+                self._direct = 0
+            piece = rest[: len(rest) - len(rest) % ALIGNMENT] if self._direct else rest
             try:
                 fcntl.fcntl(self._descriptor, fcntl.F_SETFL, self._flags | self._direct)
-                count = syscalls.write(self._descriptor, rest, self._path)
+                count = syscalls.write(self._descriptor, piece, self._path)
             except OSError as error:
                 if error.errno != errno.EINVAL or not self._direct:
                     raise
                 self._direct = 0
                 continue
             rest, self.written = rest[count:], self.written + count
+
+    def end(self) -> None:
+        """Leave the file fit for plain reads and writes."""
+        fcntl.fcntl(self._descriptor, fcntl.F_SETFL, self._flags)
+
+
+class Gatherer:
+    """Stands in for a new, empty file, and gathers its writes into blocks for a `Writer`, until `flush` or `seek`.
+
+    FUSE waits for each megabyte of a plain write before it sends the next, but sends all of a direct one at once.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._writer = file, Writer(file)
+        self._block: memoryview | None = memoryview(buffers.aligned(_GATHERED, large_pages=False))
+        self._held = 0
+
+    def write(self, data: bytes | memoryview) -> None:
+        if self._block is None:
+            self._file.write(data)
+            return
+        rest = memoryview(data)
+        while piece := rest[: _GATHERED - self._held]:
+            buffers.copy(piece, self._block[self._held :][: len(piece)])
+            rest, self._held = rest[len(piece) :], self._held + len(piece)
+            if self._held == _GATHERED:
+                self._writer.write(self._block)
+                self._held = 0
+
+    def tell(self) -> int:
+        return self._file.tell() if self._block is None else self._writer.written + self._held
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> None:
+        self.flush()
+        self._file.seek(offset, whence)
+
+    def flush(self) -> None:
+        if self._block is not None:
+            held, self._block = self._block[: self._held], None
+            self._writer.write(held)
+            self._writer.end()
+            self._file.seek(self._writer.written)
+        self._file.flush()
 
 
 def _whole_blocks(size: int) -> int:

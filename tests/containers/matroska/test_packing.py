@@ -2,6 +2,7 @@ import itertools
 import os
 import random
 import tracemalloc
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -14,7 +15,7 @@ from support.wav_files import aiff, wav
 from dpxpres.containers.matroska import embedding
 from dpxpres.containers.matroska.engine import BuiltinEngine, MatroskaReader, compression_ratio
 from dpxpres.formats.frames import synthetic
-from dpxpres.system import hashing
+from dpxpres.system import hashing, mounts, uncached
 from dpxpres.system.errors import FormatError, UnsupportedError
 from dpxpres.system.storage import Storage
 from dpxpres.tree import inventory, scans
@@ -29,6 +30,16 @@ EVERY_KIND = [
 def folder(tmp_path):
     synthetic.write_scan(tmp_path / "N_1", 3)
     return tmp_path / "N_1"
+
+
+def test_a_file_that_is_written_in_blocks_for_fuse_comes_back(tmp_path, monkeypatch):
+    real = mounts.of
+    monkeypatch.setattr(mounts, "of", lambda path: replace(real(path), kind="fuse.sshfs"))
+    monkeypatch.setattr(uncached, "_GATHERED", uncached.ALIGNMENT)
+    synthetic.write_scan(folder := tmp_path / "N_1", 3, width=256, height=256)
+    BuiltinEngine().pack(job := job_for(folder))
+    assert job.output.stat().st_size > 2 * uncached.ALIGNMENT
+    assert len(MatroskaReader().verify(job.output).md5s) == 3
 
 
 def streams_of(file):

@@ -21,13 +21,12 @@ from dpxpres.containers.matroska.sound import SoundEncoder
 from dpxpres.formats import ebml
 from dpxpres.formats.ebml import Element, Read
 from dpxpres.formats.frames.header import Fields
-from dpxpres.system import mounts
+from dpxpres.system import ltfs, mounts
 from dpxpres.system.errors import ToolError
 from dpxpres.system.progress import Advance
-from dpxpres.system.uncached import Syncer
+from dpxpres.system.uncached import Gatherer, Syncer
 
 _BUFFER = 1 << 18  # Small enough to stay in the CPU's cache as it is copied on.
-_FUSE_BUFFER = 4 << 20  # FUSE passes each write on by itself, where NFS and SMB gather them.
 _PLACEHOLDER = "room for the display shape"
 
 _NAME = 0x536E
@@ -40,7 +39,7 @@ _Step = tuple[Fraction, int, list[interface.Packet]]  # A time, the source bytes
 class _Sink:
     """The file that FFmpeg writes to. It keeps errors for `check`, since PyAV would print their tracebacks."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO | Gatherer) -> None:
         self._file = file
         self._error: BaseException | None = None
         self._abandoned = False
@@ -83,11 +82,15 @@ def write_segment(
 
     Returns the code paths that encoded the frames.
     """
-    paths, is_fuse = set(), mounts.of(job.output).kind.startswith("fuse")
+    paths = set()
+    # NFS and SMB gather writes by themselves, and a tape's draft is no plain file.
+    out = (
+        Gatherer(file) if mounts.of(job.output).kind.startswith("fuse") and not ltfs.tape_of(job.output) else file
+    )
     with ExitStack() as stack:
         syncer = stack.enter_context(Syncer(job.storage, job.output))
-        sink = _Sink(file)
-        container = stack.enter_context(_container(sink, room, _FUSE_BUFFER if is_fuse else _BUFFER))
+        sink = _Sink(out)
+        container = stack.enter_context(_container(sink, room))
         streams = [_video_stream(container, reader) for reader in readers]
         sounds = [SoundEncoder(plan.folder, sound, container) for sound in plan.sounds]
         container.start_encoding()
@@ -119,6 +122,7 @@ def write_segment(
         for track, (sound, planned) in enumerate(zip(sounds, plan.sounds, strict=True), len(readers)):
             assert sound.wrapping is not None
             records.add(track, reversibility.sound_track(sound.wrapping), planned.entry.path, sound.wrapping.md5)
+    out.flush()
     looks = enumerate((picture.header.look for picture in plan.pictures), 1)
     if aspects := {number: look.aspect for number, look in looks if look.aspect}:
         _set_pixel_aspects(file, aspects)
@@ -126,13 +130,13 @@ def write_segment(
 
 
 @contextmanager
-def _container(sink: _Sink, room: int, buffer: int) -> Iterator[OutputContainer]:
+def _container(sink: _Sink, room: int) -> Iterator[OutputContainer]:
     options = {
         "metadata_header_padding": str(room),
         # Packets come in order. By default the muxer holds 10 s of picture while it waits for a shorter track.
         "max_interleave_delta": "1",
     }
-    container = av.open(sink, "w", format="matroska", container_options=options, buffer_size=buffer)
+    container = av.open(sink, "w", format="matroska", container_options=options, buffer_size=_BUFFER)
     try:
         yield container
         container.close()

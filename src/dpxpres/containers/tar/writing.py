@@ -3,10 +3,11 @@
 import os
 import stat
 import tarfile
+import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
 
 from dpxpres.containers import source_files
 from dpxpres.containers.interface import Source
@@ -35,6 +36,14 @@ class _Content:
 
     def __getitem__(self, cut: slice) -> "_Content":
         return _Content(self.entry, self.span[cut])
+
+
+@dataclass(slots=True)
+class _OpenFile:
+    unread: int
+    descriptor: int | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    closing: ExitStack = field(default_factory=ExitStack)
 
 
 _Part = bytes | _Content
@@ -78,9 +87,36 @@ def write_members(
             advance(len(block))
 
 
+class _OpenFiles:
+    """Opens each source file once, however many threads read it, and closes it when all of it has been read.
+
+    On FUSE, a second opening would drop what has been fetched for the first.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._folder = source.folder
+        self._files: dict[str, _OpenFile] = {}
+
+    def read_into(self, into: memoryview, part: _Content) -> None:
+        path, size = f"{self._folder}/{part.entry.path}", part.entry.size
+        file = self._files.setdefault(path, _OpenFile(size))
+        with file.lock:
+            if file.descriptor is None:
+                file.descriptor = file.closing.enter_context(source_files.descriptor_of(path, size))
+        source_files.read_into(into, path, file.descriptor, size, part.span.start)
+        with file.lock:
+            file.unread -= len(into)
+            if not file.unread:
+                self._files.pop(path).closing.close()
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.closing.close()
+
+
 def _blocks(source: Source, threads: int) -> Generator[_Block]:
     """The members, in blocks. Several blocks are filled at once."""
-    pool = buffers.Buffers(large_pages=False)
+    pool, files = buffers.Buffers(large_pages=False), _OpenFiles(source)
 
     def filled(parts: list[_Part]) -> _Block:
         block = rest = pool.take_aligned(sum(map(len, parts)))
@@ -90,13 +126,12 @@ def _blocks(source: Source, threads: int) -> Generator[_Block]:
             if isinstance(part, bytes):
                 into[:] = part
             else:
-                path = f"{source.folder}/{part.entry.path}"
-                with source_files.descriptor_of(path, part.entry.size) as descriptor:
-                    source_files.read_into(into, path, descriptor, part.entry.size, part.span.start)
+                files.read_into(into, part)
                 contents.append((part.entry, into))
         return block, contents
 
-    return overlapped(filled, _in_blocks(_parts(source)), min(threads, _MOST_THREADS), ahead=1)
+    with closing(files):
+        yield from overlapped(filled, _in_blocks(_parts(source)), min(threads, _MOST_THREADS) + 1, ahead=0)
 
 
 def ending(top: str, md5s: dict[str, str], size: int) -> bytes:
@@ -129,7 +164,7 @@ def _in_blocks(parts: Iterable[_Part]) -> Iterator[list[_Part]]:
     room = members.CHUNK
     for part in parts:
         while len(part) > room:
-            yield [*block, part[:room]]
+            yield [*block, part[:room]] if room else block
             part, block, room = part[room:], [], members.CHUNK
         block.append(part)
         room -= len(part)
