@@ -33,6 +33,11 @@ def for_a_strip(frames: Sequence[Entry]) -> list[Entry]:
     return list(sampling.away_from_leader(frames, min(STRIP_LENGTH, len(frames))))
 
 
+def reads_lines(header: frames.Header) -> bool:
+    """Whether a preview reads only the lines that it needs, and so takes little memory."""
+    return header.encodable and not header.raster.runs_on
+
+
 def thumbnail(path: Path) -> bytes | None:
     """None for a frame that is missing, faulty or of a kind that cannot be shown."""
     try:
@@ -76,7 +81,7 @@ def upright(picture: pixels.Plane, header: frames.Header) -> pixels.Plane:
 def _read(file: SourceFile, header: frames.Header, lines: int) -> av.VideoFrame:
     """The picture at its full width, but only `lines` of it where they can be read apart."""
     raster = header.raster
-    if raster.runs_on or lines >= raster.height:
+    if not reads_lines(header) or lines >= raster.height:
         image = file.read(header.image_start, raster.size)
     else:
         size = raster.size_of(1)

@@ -185,17 +185,13 @@ class Storage:
         """
         digest, partial = hashing.new("md5"), partial_name(target)
         locks.require_kept()
-        with open(source, "rb") as original:
-            self.remove_file(partial)
-            with self.limited_to(audience.of([source])).new_file(partial) as file:
-                while block := original.read(hashing.BLOCK):
-                    digest.update(block)
-                    file.write(block)
-                    advance(len(block))
-                if md5 not in (None, digest.hexdigest()):
-                    raise VerificationError(
-                        f"{source} has the MD5 {digest.hexdigest()}, not {md5}: it has changed."
-                    )
+        with open(source, "rb") as original, self.limited_to(audience.of([source]))._new_partial(partial) as file:
+            while block := original.read(hashing.BLOCK):
+                digest.update(block)
+                file.write(block)
+                advance(len(block))
+            if md5 not in (None, digest.hexdigest()):
+                raise VerificationError(f"{source} has the MD5 {digest.hexdigest()}, not {md5}: it has changed.")
         try:
             # Until a file is closed, LTFS serves its last block from memory, even after an fsync.
             if hashing.md5_file(partial, uncached=True) != digest.hexdigest():

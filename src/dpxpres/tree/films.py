@@ -69,7 +69,7 @@ def missing(records: Records, film: str, whole: int, present: Iterable[Part]) ->
 def in_tree(records: Records, place: Place, name: str, record: Record | None) -> list[tuple[Place, str]]:
     """The other folders with this one's name, counting the names that each had before any split."""
     layout = records.layout
-    found = [(other, name) for other in layout.places_of(name) if other is not place]
+    found = [(other, name) for other in layout.other_places_of(place, name)]
     if record:
         former = dict.fromkeys(one for one in record.former_names if one != name)
         return found + [(other, one) for one in former for other in layout.places_of(one)]

@@ -1,5 +1,6 @@
 """The folder tree below a root. A sequence's place in it is its state."""
 
+import itertools
 import os
 from dataclasses import dataclass
 from enum import Enum
@@ -154,6 +155,12 @@ class Layout:
 
     def places_of(self, name: str) -> list[Place]:
         return [place for place in Place if os.path.isdir(f"{self.root}/{place.value}/{name}")]
+
+    def other_places_of(self, place: Place, name: str) -> list[Place]:
+        """Like `places_of`, for a name whose lock is held. No run can move its folders, so any order will do."""
+        others = [other for other in Place if other is not place]
+        found = threads.side_by_side(os.path.isdir, (self.sequence(other, name) for other in others))
+        return list(itertools.compress(others, found))
 
     def stage_log(self, stage: Stage | Chore) -> Path:
         return self.script_logs / _STAGE_LOGS[stage]

@@ -1,7 +1,7 @@
 """Completes an assessment: chooses between FFV1 and TAR, and saves the listing, metadata and thumbnails."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from dpxpres.qc import policies, survey
 from dpxpres.qc.survey import Surveyed
 from dpxpres.system.errors import ToolError, printable, some_of
 from dpxpres.system.storage import Storage
-from dpxpres.system.threads import meanwhile
+from dpxpres.system.threads import meanwhile, overlapped
 from dpxpres.system.units import count_text, size_text
 from dpxpres.tools import mediaconch, mediainfo, siegfried
 from dpxpres.tools.mediaconch import PolicyVerdict
@@ -214,10 +214,13 @@ def _listing(name: str, listed: Inventory) -> str:
 def _thumbnails(storage: Storage, home: Path, folder: Path, surveys: Sequence[Surveyed]) -> None:
     from dpxpres.containers import preview
 
-    frames = preview.for_a_strip(max((surveyed.intact_frames for surveyed in surveys), key=len))
-    for index in range(preview.STRIP_LENGTH):
-        path = home / f"thumbnail_{index + 1}.jpg"
-        if index < len(frames) and (picture := preview.thumbnail(folder / frames[index].path)):
-            storage.write(path, picture, replace=True)
-        else:
-            storage.remove_file(path)
+    longest = max(surveys, key=lambda surveyed: len(surveyed.intact))
+    frames = [folder / frame.path for frame in preview.for_a_strip(longest.intact_frames)]
+    at_once = 2 if longest.header and preview.reads_lines(longest.header) else 1  # Each thread keeps some memory.
+    with closing(overlapped(preview.thumbnail, frames, at_once)) as pictures:
+        for number in range(1, preview.STRIP_LENGTH + 1):
+            path = home / f"thumbnail_{number}.jpg"
+            if picture := next(pictures, None):
+                storage.write(path, picture, replace=True)
+            else:
+                storage.remove_file(path)
