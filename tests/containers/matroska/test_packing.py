@@ -15,7 +15,7 @@ from support.wav_files import aiff, wav
 from dpxpres.containers.matroska import embedding
 from dpxpres.containers.matroska.engine import BuiltinEngine, MatroskaReader, compression_ratio
 from dpxpres.formats.frames import synthetic
-from dpxpres.system import hashing, mounts, uncached
+from dpxpres.system import hashing, uncached
 from dpxpres.system.errors import FormatError, UnsupportedError
 from dpxpres.system.storage import Storage
 from dpxpres.tree import inventory, scans
@@ -32,12 +32,15 @@ def folder(tmp_path):
     return tmp_path / "N_1"
 
 
-def test_a_file_that_is_written_in_blocks_for_fuse_comes_back(tmp_path, monkeypatch):
-    real = mounts.of
-    monkeypatch.setattr(mounts, "of", lambda path: replace(real(path), kind="fuse.sshfs"))
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=pytest.mark.needs(kind)) for kind in ("sshfs", "rclone", "mergerfs")]
+)
+def test_a_file_that_is_written_in_blocks_to_a_fuse_mount_comes_back(tmp_path, mounts, monkeypatch, kind):
     monkeypatch.setattr(uncached, "_GATHERED", uncached.ALIGNMENT)
     synthetic.write_scan(folder := tmp_path / "N_1", 3, width=256, height=256)
-    BuiltinEngine().pack(job := job_for(folder))
+    (disk := tmp_path / "disk").mkdir()
+    BuiltinEngine().pack(job := replace(job_for(folder), output=getattr(mounts, kind)(disk) / "out.mkv"))
     assert job.output.stat().st_size > 2 * uncached.ALIGNMENT
     assert len(MatroskaReader().verify(job.output).md5s) == 3
 
