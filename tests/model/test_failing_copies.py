@@ -19,7 +19,7 @@ def test_a_good_copy_exists_at_every_deletion(tmp_path, kind, seed):
     histories.play(tmp_path, seed, kind, length=40)
 
 
-@pytest.mark.parametrize("guard", [(looking.Look, "at_known_copies"), (volumes, "require_lasting")], ids="ab")
+@pytest.mark.parametrize("guard", [(looking.CopyLook, "at_known_copies"), (volumes, "require_lasting")], ids="ab")
 def test_a_history_fails_without_a_guard(tmp_path, monkeypatch, guard):
     monkeypatch.setattr(*guard, lambda *_, **__: None)
     with pytest.raises(AssertionError, match="no standing word that the archive has"):

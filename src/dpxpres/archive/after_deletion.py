@@ -53,11 +53,11 @@ def look_again(run: Run) -> None:
     account = CopyAccount(context.layout, context.storage)
     for name, record in latest(context.records, names_in(context.settings.ingest_dir)).items():
         if is_still_there(record):
-            from dpxpres.archive.looking import Look
+            from dpxpres.archive.looking import CopyLook
 
             with run.guard(name):
                 # Every idle run comes here, so buckets, whose requests are slow and paid for, are left to `audit`.
-                Look(context, account, record).at_known_copies(in_buckets=False)
+                CopyLook(context, account, record).at_known_copies(in_buckets=False)
                 account.save()
 
 

@@ -29,7 +29,7 @@ _Found = tuple[KnownCopy, Location]  # A copy, and the path by which one folder 
 
 
 @dataclass
-class _Listing:
+class _CopyFolder:
     """One folder of `copy_dirs`, as it is in this run."""
 
     files: dict[str, list[Path]] = field(default_factory=dict)
@@ -44,14 +44,14 @@ class Copies:
     def __init__(self, context: Context, names: Sequence[str], account: CopyAccount) -> None:
         self._context, self._account, self._folders = context, account, context.settings.copy_dirs
         self._file_names = [f"{name}{suffix}" for name in names for suffix in _SUFFIXES]
-        self._listings: dict[Path, _Listing] = {}
+        self._listings: dict[Path, _CopyFolder] = {}
 
     def ask(self, record: Record) -> tuple[Record, Answer]:
         """The copies that were already known have just been looked at again."""
         stored, output = record.confirmation, record.output
         if output is None or (stored and stored.by != BY):
             return record, stored or Waiting("no file of it was handed over.")
-        look = looking.Look(self._context, self._account, record)
+        look = looking.CopyLook(self._context, self._account, record)
         remarks = self.search(look)
         known = {folder: _known_in(folder, look.standing.copies) for folder in remarks}
         good = {folder: _counting(known[folder]) for folder in known}
@@ -69,7 +69,7 @@ class Copies:
         reason = f"waits for its copies: {'; '.join(map(str, answers)) or same}."
         return record, Waiting(reason, withdraws=True, awaited=Awaited.COPIES)
 
-    def search(self, look: looking.Look) -> dict[Path, str | Differs]:
+    def search(self, look: looking.CopyLook) -> dict[Path, str | Differs]:
         """Read the files of the output's name that are new in each folder. Gives why each may have no copy."""
         assert look.record.output is not None
         name = look.record.output.file_name
@@ -106,7 +106,7 @@ class Copies:
                     if not (record and record.output and context.records.was_handed_over(record)):
                         continue
                     if record.output.file_name == path.name and not record.confirmation:
-                        look = looking.Look(context, self._account, record)
+                        look = looking.CopyLook(context, self._account, record)
                         # A file that has only moved on this tape is recognised when its old path is looked at.
                         if any(copy.where.tape == ltfs.tape_of(folder) for copy in look.standing.copies):
                             continue
@@ -119,7 +119,7 @@ class Copies:
     def _files_of(self, name: str, folder: Path) -> list[Path]:
         return [path for suffix in _SUFFIXES for path in self._listing(folder).files.get(name + suffix, ())]
 
-    def _look_in(self, folder: Path, look: looking.Look, file_name: str) -> str | Differs:
+    def _look_in(self, folder: Path, look: looking.CopyLook, file_name: str) -> str | Differs:
         """Read what is new there. Returns why the folder may have no copy."""
         listing = self._listing(folder)
         remark: str | Differs = listing.obstacle
@@ -135,9 +135,9 @@ class Copies:
                 return Differs(f"A copy cannot be read: {explain(error).problem}")
         return remark
 
-    def _listing(self, folder: Path) -> _Listing:
+    def _listing(self, folder: Path) -> _CopyFolder:
         if folder not in self._listings:
-            listing = self._listings[folder] = _Listing()
+            listing = self._listings[folder] = _CopyFolder()
 
             def note(error: OSError) -> None:
                 listing.obstacle = f"{error.filename} cannot be listed ({error.strerror})"

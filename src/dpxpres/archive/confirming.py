@@ -9,7 +9,7 @@ from dpxpres.archive.account import CopyAccount
 from dpxpres.archive.answers import Answer, Archive, Changed, Differs, Doubtful, Refused, Waiting
 from dpxpres.archive.ingest_folder import IngestFolder
 from dpxpres.archive.ingest_log import rotation
-from dpxpres.archive.looking import Look
+from dpxpres.archive.looking import CopyLook
 from dpxpres.archive.observations import OWN_FILE, PERSONS, Observation, Outcome, Standing
 from dpxpres.formats import checksum_files
 from dpxpres.system.errors import DpxpresError
@@ -41,7 +41,7 @@ def begin_to_watch(context: Context, record: Record) -> None:
     """Note the size and times with which our file has just arrived in the ingest folder."""
     account = CopyAccount(context.layout, context.storage)
     with suppress(DpxpresError, OSError):  # `clean-up` then reads the file, and reports what is wrong.
-        Look(context, account, record).at_own_file(just_sent=True)
+        CopyLook(context, account, record).at_own_file(just_sent=True)
         account.save()
 
 
@@ -88,8 +88,8 @@ class Inquiry:
             self._archives[way] = _archive_for(context, way, self._names, self.account)
         return self._archives[way]
 
-    def look(self, record: Record) -> Look:
-        return Look(self._context, self.account, record, ingest_folder=self._ingest_folder)
+    def look(self, record: Record) -> CopyLook:
+        return CopyLook(self._context, self.account, record, ingest_folder=self._ingest_folder)
 
     def ask(self, record: Record) -> tuple[Record, Answer]:
         """Ask again, in the way that confirmed it. What is learnt is stored only by `take`."""

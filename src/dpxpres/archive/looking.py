@@ -36,7 +36,7 @@ _FRESH = timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Look:
+class CopyLook:
     """At one record's file. The caller saves the account."""
 
     context: Context

@@ -9,7 +9,7 @@ from dpxpres.archive import after_deletion, checksums, copies, locations
 from dpxpres.archive.account import CopyAccount
 from dpxpres.archive.answers import Differs, Refused, Waiting
 from dpxpres.archive.confirming import Inquiry
-from dpxpres.archive.looking import Look
+from dpxpres.archive.looking import CopyLook
 from dpxpres.archive.observations import Outcome
 from dpxpres.formats.checksum_files import Reported
 from dpxpres.system.errors import DpxpresError, VerificationError
@@ -18,14 +18,14 @@ from dpxpres.tree.context import Context
 from dpxpres.tree.layout import DONE
 from dpxpres.tree.record import Confirmation, Output, Record, now
 
-_Proof = Callable[[Look, Output], tuple[Record, Confirmation]]
+_Proof = Callable[[CopyLook, Output], tuple[Record, Confirmation]]
 _NOTHING_CONFIRMED = "Nothing is confirmed."
 
 
 def on_trust(context: Context, name: str) -> str:
     """Take the operator's word. Like `by_checksum` and `by_copy`, it returns what to tell the operator."""
 
-    def prove(look: Look, output: Output) -> tuple[Record, Confirmation]:
+    def prove(look: CopyLook, output: Output) -> tuple[Record, Confirmation]:
         own = look.standing.own_file
         if own and own.outcome.is_bad and own.where and own.where.path.exists():
             cure = "Have the archive's copy read with --copy, or remove the changed file first."
@@ -50,7 +50,7 @@ def _overrule_the_log(context: Context, name: str) -> str | None:
 
 
 def by_checksum(context: Context, name: str, reported: Reported) -> str:
-    def prove(look: Look, _output: Output) -> tuple[Record, Confirmation]:
+    def prove(look: CopyLook, _output: Output) -> tuple[Record, Confirmation]:
         said = f"{access.user()} says that the archive reports"
         record, answer = checksums.judge(context, look.record, reported, "checksum", said)
         if isinstance(answer, Differs):
@@ -76,7 +76,7 @@ def by_copy(
     """`path` is the copy, or a folder that holds it at any depth. `searched` is where the caller found it."""
     folder = searched or (path if path.is_dir() else path.parent)
 
-    def prove(look: Look, output: Output) -> tuple[Record, Confirmation]:
+    def prove(look: CopyLook, output: Output) -> tuple[Record, Confirmation]:
         found = copies.find(path, [output.file_name]).get(output.file_name, []) if path.is_dir() else [path]
         faults = []
         for copy in found:
@@ -92,7 +92,7 @@ def by_copy(
     return _confirm(context, name, prove, account)
 
 
-def _fault_of(look: Look, output: Output, copy: Path, folder: Path, label: str) -> str | None:
+def _fault_of(look: CopyLook, output: Output, copy: Path, folder: Path, label: str) -> str | None:
     if not copies.is_file(copy):
         return f"{copy} is absent, or is no ordinary file."
     if why := copies.why_no_copy(look.context, look.record, copy):

@@ -62,7 +62,7 @@ _ANOTHER_OUTPUT = re.compile(r"(?<!\w)\w+\.(?:mkv|tar)\b")
 _BETWEEN_WORDS = re.compile(r"_|\\[nrt]|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 
 
-class Fields(NamedTuple):
+class BfiLine(NamedTuple):
     """A line in the BFI's format."""
 
     times: tuple[datetime, datetime]
@@ -111,7 +111,7 @@ class BfiParser:
         return self._names.like(name, loosely=not is_success)
 
 
-def fields_of(line: str) -> Fields:
+def fields_of(line: str) -> BfiLine:
     """Raises ValueError with the cause."""
     line = line.lstrip("\0\ufeff").rstrip("\x1a\0")
     if "\0" in line or len(line) > _LONGEST_PARSED:
@@ -130,7 +130,7 @@ def fields_of(line: str) -> Fields:
             raise ValueError(f"it is logged at the level {level}")
     padded = name != name.strip() and not (name[:1].isspace() and path.rstrip().endswith(f"/{name.rstrip()}"))
     folder = path.strip().removesuffix(name.strip()).rstrip("/")
-    return Fields(when, level, folder, (name, name.strip()) if padded else (name,), message, is_success)
+    return BfiLine(when, level, folder, (name, name.strip()) if padded else (name,), message, is_success)
 
 
 def require_a_readable_line(path: Path) -> None:

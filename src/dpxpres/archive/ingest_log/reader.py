@@ -40,7 +40,7 @@ _no_log_until: dict[Path, float] = {}  # By the root of a tree with many records
 
 
 @dataclass
-class Found:
+class LinesHeard:
     """What the log says of each file, in order."""
 
     lines: dict[str, list[Heard]] = field(default_factory=dict)
@@ -55,13 +55,13 @@ def search(
     *,
     older: bool = False,
     lines_with: _LinesWith | None = None,
-) -> Found:
+) -> LinesHeard:
     """Read the log and its rotations since that time. `owners` is as for `Names`.
 
     A rotation that cannot be read may hold a refusal, so it is an error. With `older`, the earlier ones are read
     too, where they can be.
     """
-    log, names, found = settings.ingest_log, Names(owners), Found()
+    log, names, found = settings.ingest_log, Names(owners), LinesHeard()
     changed_since, read = (since - CLOCKS_APART).timestamp(), dict[Path, dict[str, list[Heard]]]()
     # The log itself comes first, and the files are listed again, so that a rotation meanwhile hides no line.
     while set(listed := rotation.files(log, 0 if older else changed_since)) - read.keys():
@@ -187,7 +187,7 @@ class IngestLog:
 
     def _look(self) -> None:
         log, began = self._settings.ingest_log, time.monotonic()
-        self.stamp, self.found, self.is_legible = rotation.stamp(log), Found(), False
+        self.stamp, self.found, self.is_legible = rotation.stamp(log), LinesHeard(), False
         self.fault: DpxpresError | None = None
         self._in_ingest_folder: dict[object, str] | None = None
         try:

@@ -101,7 +101,7 @@ class Packet(NamedTuple):
         return read(self.start, self.end - self.start)
 
 
-class Section(NamedTuple):
+class TopLevelElement(NamedTuple):
     """A child of the segment, which RFC 9559 calls a top-level element."""
 
     name: str
@@ -199,7 +199,7 @@ def _children(read: View, segment: Element) -> Iterator[Element]:
 
 def sections(
     read: View, segment: Element, seen: Callable[[bytes | memoryview], None], crc32: _Crc32 = zlib.crc32
-) -> Iterator[Section]:
+) -> Iterator[TopLevelElement]:
     """Read the segment's content once, in order, passing every byte to `seen`."""
     for section in _children(read, segment):
         if section.id == CLUSTER:
@@ -212,10 +212,12 @@ def sections(
         for chunk in ebml.chunks(read, covered, section.end):
             seen(chunk)
             crc = zlib.crc32(chunk, crc)
-        yield Section(SECTIONS[section.id], section.at, stated in (None, crc), [])
+        yield TopLevelElement(SECTIONS[section.id], section.at, stated in (None, crc), [])
 
 
-def _cluster(read: View, cluster: Element, seen: Callable[[bytes | memoryview], None], crc32: _Crc32) -> Section:
+def _cluster(
+    read: View, cluster: Element, seen: Callable[[bytes | memoryview], None], crc32: _Crc32
+) -> TopLevelElement:
     size = cluster.end - cluster.at
     _limit(size, _MAX_CLUSTER, "bytes in one cluster")
     data = read(cluster.at, size + _DECODER_OVERREAD)
@@ -236,7 +238,7 @@ def _cluster(read: View, cluster: Element, seen: Callable[[bytes | memoryview], 
             blocks.append(Block(packet.track, packet.key, held(packet.start, packet.end - packet.start)))
     stated = ebml.stated_crc(held, cluster)
     intact = stated is None or stated == crc32(view[cluster.start - cluster.at + ebml.CRC_SIZE :])
-    return Section("cluster", cluster.at, intact, blocks)
+    return TopLevelElement("cluster", cluster.at, intact, blocks)
 
 
 def slices_intact(frame: memoryview) -> bool:

@@ -9,14 +9,14 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from dpxpres.archive.holdings import Risk
-from dpxpres.pipeline.status.needs import Needs
+from dpxpres.pipeline.status.needs import PersonNeeded
 from dpxpres.pipeline.status.state import TreeState
 from dpxpres.system.errors import printable
 from dpxpres.tree.holds import Reason
 from dpxpres.tree.layout import Place
 
 
-def render(root: Path, needs: Needs, state: TreeState | None = None, risk: Risk | None = None) -> str:
+def render(root: Path, needs: PersonNeeded, state: TreeState | None = None, risk: Risk | None = None) -> str:
     """A tree that cannot be read has no `state` or `risk`, and their metrics are left out rather than zero."""
     if risk:  # It reads finished records that `needs` does not, and a damaged one may hide a film at risk.
         needs = replace(needs, unreadable=max(needs.unreadable, len(risk.errors)))
@@ -26,7 +26,7 @@ def render(root: Path, needs: Needs, state: TreeState | None = None, risk: Risk 
 @dataclass(frozen=True)
 class _Tree(Collector):
     root: Path
-    needs: Needs
+    needs: PersonNeeded
     state: TreeState | None
     risk: Risk | None
 

@@ -41,7 +41,7 @@ _COUNTED_AS = {  # Every other kind counts among the `troubles`.
 
 
 @dataclass(frozen=True)
-class Needs:
+class PersonNeeded:
     """Other programs rely on these names."""
 
     summary: str  # One line.
@@ -65,7 +65,7 @@ class Needs:
         return {"needs_person": self.total, **asdict(self)}
 
 
-def of(state: TreeState) -> Needs:
+def of(state: TreeState) -> PersonNeeded:
     """`state` comes from `gather`."""
     holds = [folder.hold for folder in state.folders if folder.hold]
     counts = Counter("awaiting_acceptance" if one.reason is Reason.AWAITS_ACCEPTANCE else "held" for one in holds)
@@ -82,11 +82,11 @@ def of(state: TreeState) -> Needs:
     else:
         summary = "Nothing needs a person."
         summary += f" There are warnings about {count_text(warned, 'sequence')}." if warned else ""
-    return Needs(printable(summary), warned=warned, **counts)
+    return PersonNeeded(printable(summary), warned=warned, **counts)
 
 
-def of_unreadable_tree(error: DpxpresError) -> Needs:
-    return Needs(printable(f"Needs a person: the tree cannot be read. {error}"), unreadable=1)
+def of_unreadable_tree(error: DpxpresError) -> PersonNeeded:
+    return PersonNeeded(printable(f"Needs a person: the tree cannot be read. {error}"), unreadable=1)
 
 
 def gather(settings: Settings, layout: Layout) -> TreeState:

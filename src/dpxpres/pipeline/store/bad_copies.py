@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dpxpres.archive import checksums, locations
-from dpxpres.archive.looking import Look
+from dpxpres.archive.looking import CopyLook
 from dpxpres.archive.observations import AUDIT, STORE, KnownCopy, Location, Observation, Outcome, difference
 from dpxpres.archive.places import CopyPlace
 from dpxpres.pipeline.store import feeding
@@ -17,7 +17,7 @@ from dpxpres.tree.context import Context, NotYet
 from dpxpres.tree.record import Output, now
 
 
-def written_by_us(look: Look, output: Output) -> list[KnownCopy]:
+def written_by_us(look: CopyLook, output: Output) -> list[KnownCopy]:
     """The bad copies that `store` once wrote of that very file. Something else may lie at their paths by now.
 
     So a damaged original never gives way to a replacement, which may lack frames that the original still has.
@@ -30,7 +30,7 @@ def _written_samples(copy: KnownCopy, output: Output) -> str:
     return written.samples if written and written.md5 == output.md5 else ""
 
 
-def judged(look: Look, output: Output, place: CopyPlace, copy: KnownCopy) -> Observation | None:
+def judged(look: CopyLook, output: Output, place: CopyPlace, copy: KnownCopy) -> Observation | None:
     """The reading that shows the file there to be our own copy, and damaged. None if it is good, or another's."""
     seen = copy.latest
     found, blocks = place.read(copy.where)
@@ -48,7 +48,7 @@ def judged(look: Look, output: Output, place: CopyPlace, copy: KnownCopy) -> Obs
     return seen
 
 
-def _is_another_film(look: Look, copy: KnownCopy) -> bool:
+def _is_another_film(look: CopyLook, copy: KnownCopy) -> bool:
     """Whether it is intact by its own checksums, and holds other files. A corrected scan has the same samples."""
     from dpxpres.archive import replacing
     from dpxpres.containers import verify, whole_file
@@ -69,7 +69,7 @@ def _is_another_film(look: Look, copy: KnownCopy) -> bool:
 
 
 def note_reading(
-    look: Look, where: Location, found: Identity, fed: feeding.Feed, output: Output, by: str = STORE
+    look: CopyLook, where: Location, found: Identity, fed: feeding.Feed, output: Output, by: str = STORE
 ) -> Observation:
     outcome, note = Outcome.FAILED, difference(where.path, found.size, fed.md5, output)
     if fed.read_error:
@@ -82,7 +82,9 @@ def note_reading(
     return seen
 
 
-def clear_away(look: Look, output: Output, place_at: Callable[[Path], CopyPlace], removed: set[Location]) -> bool:
+def clear_away(
+    look: CopyLook, output: Output, place_at: Callable[[Path], CopyPlace], removed: set[Location]
+) -> bool:
     """Once the file has all its copies, remove our bad ones, and add them to `removed`.
 
     Returns False while one of them is on the shelf.
@@ -106,7 +108,7 @@ def clear_away(look: Look, output: Output, place_at: Callable[[Path], CopyPlace]
     return is_done
 
 
-def _forget(look: Look, copy: KnownCopy, note: str) -> None:
+def _forget(look: CopyLook, copy: KnownCopy, note: str) -> None:
     assert look.record.output is not None
     by = AUDIT if any(one.by == AUDIT for one in copy.history) else STORE  # An audit must not look for it again.
     look.account.add(

@@ -6,7 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from dpxpres.archive import after_deletion, folder_place, sidecars
-from dpxpres.archive.looking import Look
+from dpxpres.archive.looking import CopyLook
 from dpxpres.archive.observations import OWN_FILE, STORE, Location
 from dpxpres.archive.places import CopyPlace, Parcel
 from dpxpres.archive.volumes import BUCKET
@@ -26,7 +26,7 @@ class Original:
     by: str | None  # Under whose name the account hears that it is bad. None for a file in transit.
 
 
-def to_copy(look: Look) -> Output:
+def to_copy(look: CopyLook) -> Output:
     """The file that was handed over, or its latest replacement if nothing good is left of that file."""
     output = look.record.output
     assert output is not None
@@ -38,14 +38,14 @@ def to_copy(look: Look) -> Output:
     return output
 
 
-def _own_file(look: Look) -> Path | None:
+def _own_file(look: CopyLook) -> Path | None:
     record, own = look.record, look.standing.own_file
     assert record.hand_over is not None
     is_there = after_deletion.is_still_there(record) if record.deletion else record.hand_over.file.is_file()
     return record.hand_over.file if is_there and not (own and own.outcome.is_bad) else None
 
 
-def within_reach(look: Look, output: Output, place_at: Callable[[Path], CopyPlace]) -> list[Original]:
+def within_reach(look: CopyLook, output: Output, place_at: Callable[[Path], CopyPlace]) -> list[Original]:
     """Those that are believed good, the cheapest to read first."""
     found, kept = [], in_transit(look.context, look.record, output)
     if own := _own_file(look):
@@ -58,7 +58,7 @@ def within_reach(look: Look, output: Output, place_at: Callable[[Path], CopyPlac
     return found
 
 
-def _good_originals(look: Look, output: Output) -> list[Location]:
+def _good_originals(look: CopyLook, output: Output) -> list[Location]:
     return [copy.labelled for copy in look.standing.copies if copy.is_good and copy.latest.md5 == output.md5]
 
 
@@ -75,7 +75,7 @@ def in_transit(context: Context, record: Record, output: Output) -> Path:
     return transit_folder(context, record) / output.md5 / output.file_name
 
 
-def none_within_reach(look: Look, output: Output) -> DpxpresError:
+def none_within_reach(look: CopyLook, output: Output) -> DpxpresError:
     if shelved := _good_originals(look, output):
         if all(where.kind == BUCKET for where in shelved):
             cure = f"If {shelved[0].path} is in an archive storage class, have it restored."
@@ -93,7 +93,7 @@ def none_within_reach(look: Look, output: Output) -> DpxpresError:
     return DpxpresError("No good copy of its file is left, so `store` can make none.", cure)
 
 
-def parcel(look: Look, output: Output, original: Original) -> Parcel:
+def parcel(look: CopyLook, output: Output, original: Original) -> Parcel:
     """A replacement was never in a bag."""
     context, record, sent = look.context, look.record, look.record.hand_over
     assert record.output is not None and sent is not None

@@ -14,7 +14,7 @@ from pathlib import Path
 from dpxpres.archive import places, volumes
 from dpxpres.archive.account import CopyAccount
 from dpxpres.archive.by_copies import Copies
-from dpxpres.archive.looking import Look
+from dpxpres.archive.looking import CopyLook
 from dpxpres.archive.observations import Location, Observation, Outcome
 from dpxpres.archive.places import NewCopy, Proof
 from dpxpres.archive.volumes import Volume
@@ -37,7 +37,7 @@ _IN_THE_WAY = (Outcome.FAILED, Outcome.UNFINISHED, Outcome.UNREADABLE)
 class _Need:
     """One file that lacks copies, and what has kept it from getting them."""
 
-    look: Look
+    look: CopyLook
     output: Output
     lacking: list[Path]
     obstacles: list[DpxpresError] = field(default_factory=list)
@@ -94,7 +94,7 @@ class Storing:
 
     def _need_of(self, record: Record) -> _Need:
         """A copy that is there already counts, whether a person made it or a run that was killed."""
-        look = Look(self._context, self._account, record, self._copies.find)
+        look = CopyLook(self._context, self._account, record, self._copies.find)
         if not record.deletion:
             look.at_own_file()
         look.at_known_copies()
