@@ -3,15 +3,23 @@
 import logging
 import os
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from dpxpres.cli.invocation import Invocation, examples, json_option, pass_invocation, size, write_json
+from dpxpres.cli.invocation import (
+    FailedPaths,
+    Invocation,
+    examples,
+    json_option,
+    pass_invocation,
+    size,
+    write_json,
+)
 from dpxpres.system import progress
-from dpxpres.system.errors import DpxpresError, UsageError, explain, printable, some_of
+from dpxpres.system.errors import DpxpresError, UsageError, printable, some_of
 from dpxpres.system.units import count_text, duration_text, size_text
 
 if TYPE_CHECKING:
@@ -61,19 +69,13 @@ def estimate_command(
         )
     if len(paths) == 1:
         click.Path(exists=True, file_okay=False).convert(paths[0], None, click.get_current_context())
-    settings, errors, done = invocation.settings(), list[dict[str, str]](), list["Estimate"]()
-
-    def fail(path: Path, error: Exception) -> None:
-        if (explained := explain(error)).exit_code != 1:
-            raise explained
-        log.error("%s", explained if path.name in explained.problem else f"{path}: {explained}")
-        errors.append({"path": str(path), "problem": explained.problem, "cure": explained.cure})
+    settings, failed, done = invocation.settings(), FailedPaths("path"), list["Estimate"]()
 
     def say(*lines: str) -> None:
         for line in () if as_json else lines:
             invocation.say(line, hang=None)
 
-    folders, loose = _sequences(paths, each, fail)
+    folders, loose = _sequences(paths, each, failed)
     shared = os.path.commonpath([os.path.dirname(os.path.abspath(folder)) for folder in folders] or ["/"])
     say(*_row("Folder", "Route", "Source", "Output", "Pieces", "Time") * bool(folders))
     with progress.meter("Estimating", len(folders), "files") as advance:
@@ -83,7 +85,7 @@ def estimate_command(
                 done.append(one := estimate.of(folder, settings))
             except Exception as error:
                 say(*_row(name, "failed"))
-                fail(folder, error)
+                failed.add(folder, error)
             else:
                 say(*_figures(name, one.route.name, [one]))
                 for note in (*[f"It goes to TAR: {one.reason}."] * bool(one.reason), *one.notes):
@@ -93,17 +95,15 @@ def estimate_command(
     if loose:
         log.warning("Not counted, as they lie in no sequence: %s.", some_of([str(path) for path in loose], 3))
     if as_json:
-        write_json(_as_json(done, errors, tapes))
+        write_json(_as_json(done, failed.as_json, tapes))
     elif done:
         say(*_figures(f"Total of {count_text(len(done), 'folder')}", "", done))
-        for sentence in _closing(len(errors), tapes):
+        for sentence in _closing(len(failed), tapes):
             say(*_wrapped(sentence))
-    click.get_current_context().exit(1 if errors or (tapes and tapes.too_large) else 0)
+    click.get_current_context().exit(1 if failed or (tapes and tapes.too_large) else 0)
 
 
-def _sequences(
-    paths: Sequence[Path], each: bool, fail: Callable[[Path, Exception], None]
-) -> tuple[list[Path], list[Path]]:
+def _sequences(paths: Sequence[Path], each: bool, failed: FailedPaths) -> tuple[list[Path], list[Path]]:
     """Each sequence once, however the paths overlap, and the files and links that lie in none."""
     from dpxpres.pipeline import estimate
 
@@ -116,7 +116,7 @@ def _sequences(
                 DpxpresError(f"{path} holds no scans.", "Check the path, and that its volume is mounted.")
             )
         for error in errors:
-            fail(path, error)
+            failed.add(path, error)
         for folder in below:
             found.setdefault(Path(os.path.realpath(folder)), folder)
     folders = [folder for real, folder in found.items() if found.keys().isdisjoint(real.parents)]

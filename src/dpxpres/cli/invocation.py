@@ -17,11 +17,13 @@ import click
 
 from dpxpres.cli import terminal
 from dpxpres.system import units
-from dpxpres.system.errors import DpxpresError, printable
+from dpxpres.system.errors import DpxpresError, explain, printable
 from dpxpres.system.s3 import S3Path, local_output, path_from
 
 if TYPE_CHECKING:
     from dpxpres.config import Settings
+
+log = logging.getLogger(__name__)
 
 
 class PathOrObject(click.Path):
@@ -78,6 +80,24 @@ def write_out(text: str) -> None:
 
 def write_json(document: object) -> None:
     write_out(json.dumps(document, indent=2) + "\n")
+
+
+class FailedPaths:
+    """The errors of a command that goes on to its other paths. `key` is what its JSON calls a path."""
+
+    def __init__(self, key: str) -> None:
+        self._key = key
+        self.as_json: list[dict[str, str]] = []
+
+    def __len__(self) -> int:
+        return len(self.as_json)
+
+    def add(self, path: Path, error: Exception) -> None:
+        """Print and keep the error. One that is not about this path, such as a bad setting, is raised."""
+        if (explained := explain(error)).exit_code != 1:
+            raise explained
+        log.error("%s", explained if str(path) in explained.problem else f"{path}: {explained}")
+        self.as_json.append({self._key: str(path), "problem": explained.problem, "cure": explained.cure})
 
 
 class _ToStandardError(logging.Handler):

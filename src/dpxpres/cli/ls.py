@@ -1,21 +1,19 @@
 """The `ls` command, which lists what a .mkv or .tar holds."""
 
-import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from dpxpres.cli.invocation import Invocation, PathOrObject, examples, pass_invocation, write_json
+from dpxpres.cli.invocation import FailedPaths, Invocation, PathOrObject, examples, pass_invocation, write_json
 from dpxpres.system import ltfs
-from dpxpres.system.errors import DpxpresError, explain
+from dpxpres.system.errors import DpxpresError
 from dpxpres.system.units import count_text, size_text
 
 if TYPE_CHECKING:
     from dpxpres.containers.ls import ListedSound, Listing
 
-log = logging.getLogger(__name__)
 VERSION = 1  # Of the JSON. Keys may be added; removing or changing one takes a new version.
 _MOST_SIDECARS = 30
 
@@ -32,22 +30,16 @@ def ls_command(invocation: Invocation, paths: Sequence[Path], as_json: bool) -> 
     from dpxpres.config import settings_for_reading
     from dpxpres.containers import ls
 
-    settings, items, errors = settings_for_reading(invocation.settings), [], list[dict[str, str]]()
+    settings, items, failed = settings_for_reading(invocation.settings), [], FailedPaths("file")
     if len(paths) == 1:
         PathOrObject(exists=True).convert(paths[0], None, click.get_current_context())
 
-    def fail(path: Path, error: Exception) -> None:
-        if (explained := explain(error)).exit_code != 1:
-            raise explained
-        log.error("%s", explained if str(path) in explained.problem else f"{path}: {explained}")
-        errors.append({"file": str(path), "problem": explained.problem, "cure": explained.cure})
-
-    files = [*dict.fromkeys(file for path in paths for file in _files(path, fail))]
+    files = [*dict.fromkeys(file for path in paths for file in _files(path, failed))]
     for file in ltfs.in_order(files):
         try:
             found = ls.read(file, settings)
         except Exception as error:
-            fail(file, error)
+            failed.add(file, error)
             continue
         if as_json:
             items.append(_as_json(found))
@@ -56,12 +48,12 @@ def ls_command(invocation: Invocation, paths: Sequence[Path], as_json: bool) -> 
                 invocation.say(line, hang=len("  Sidecar  "))
     is_one_file = len(paths) == 1 and files == [paths[0]]
     if as_json and (items or not is_one_file):
-        listed = items[0] if is_one_file else {"version": VERSION, "items": items, "errors": errors}
+        listed = items[0] if is_one_file else {"version": VERSION, "items": items, "errors": failed.as_json}
         write_json(listed)
-    click.get_current_context().exit(1 if errors else 0)
+    click.get_current_context().exit(1 if failed else 0)
 
 
-def _files(path: Path, fail: Callable[[Path, Exception], None]) -> list[Path]:
+def _files(path: Path, failed: FailedPaths) -> list[Path]:
     from dpxpres.containers.search import archives_in
 
     errors: list[Exception] = []
@@ -73,7 +65,7 @@ def _files(path: Path, fail: Callable[[Path, Exception], None]) -> list[Path]:
         cure = "Check the path, and mount its volume. For a folder of frames, use `dpxpres qc`."
         errors.append(DpxpresError(f"{path} holds no .mkv or .tar file.", cure))
     for one in errors:
-        fail(path, one)
+        failed.add(path, one)
     return files
 
 
