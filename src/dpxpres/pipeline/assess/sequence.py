@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dpxpres.formats import frames, stored
 from dpxpres.pipeline import qc_page
-from dpxpres.pipeline.assess import identity, losses, manifests, routing
+from dpxpres.pipeline.assess import description, identity, losses, manifests, routing
 from dpxpres.pipeline.packing import endings
 from dpxpres.qc import inspection, policies, survey
 from dpxpres.qc.survey import Surveyed
@@ -40,9 +40,13 @@ def once(run: Run, place: Place, name: str, assessed: Assessed) -> Record | None
     if (place, name) not in assessed:
         assessed[place, name] = None
         with run.guard(name), run.context.claim(name):
-            record, hold = run.context.admit(place, name), run.context.holds.get(place, name)
+            record = run.context.admit(place, name)
             # A part may wait for months. It is listed again before it is cut or packed, not on every run.
-            if place is Place.ASSESS or hold or not (record and _rests_at(record, place)):
+            if (
+                place is Place.ASSESS
+                or not (record and _rests_at(record, place))
+                or run.context.holds.get(place, name)
+            ):
                 record, _ = ensure(run.context, place, name, record, may_wait=run.packs and place is Place.ASSESS)
                 if record.owed_checksums and not run.packs:
                     record = settle_lists(run.context, place, name)
@@ -57,7 +61,7 @@ def ensure(
 ) -> tuple[Record, Inventory]:
     """The admitted sequence's record and inventory, assessed as it now is. Raises NotYet or NewlyHeld.
 
-    With `may_wait`, a new assessment may leave the check of the vendor's lists owed.
+    With `may_wait`, a first assessment may leave the check of the vendor's lists owed.
     """
     if fault := names.fault(name):
         raise context.hold(place, name, Reason.BAD_NAME, f"The name {name} cannot be used: {fault}.")
@@ -74,6 +78,7 @@ def ensure(
             listed = listed.knowing(known)
         else:
             _require_settled(context, folder, record, listed)
+            may_wait = may_wait and not _has_had_a_list_checked(context, place, name, record, known)
             record, listed = _assess(context, place, name, record, known, listed, may_wait)
         _require_movable(folder)
     context.found_intact(place, name, Reason.PERMISSIONS, Reason.NESTED)
@@ -195,9 +200,13 @@ def _begin(context: Context, place: Place, record: Record, known: Inventory | No
     return record if record.has_inventory else context.records.save(replace(record, has_inventory=True))
 
 
-def _is_held_for_a_list(context: Context, place: Place, name: str) -> bool:
-    """An earlier release's record has no finding to say so."""
-    hold = context.holds.get(place, name)
+def _has_had_a_list_checked(
+    context: Context, place: Place, name: str, record: Record | None, known: Inventory | None
+) -> bool:
+    """A later check never waits: it reads little, and a fault that is still there would waste an encode."""
+    if (known and known.vouched) or (record and record.has_finding(Check.MANIFEST)):
+        return True
+    hold = context.holds.get(place, name)  # An earlier release's record has no such finding.
     return hold is not None and hold.reason is Reason.MANIFEST
 
 
@@ -209,11 +218,6 @@ def _inspect(
     Returns each scan's survey, the record and inventory with what the vendor vouches for, and the owed checksums.
     """
     name, decisions = record.name, record.decisions
-    # Only a first check waits. A later one reads little, and a fault that is still there would waste an encode.
-    if may_wait and (
-        listed.vouched or record.has_finding(Check.MANIFEST) or _is_held_for_a_list(context, place, name)
-    ):
-        may_wait = False
     folder = context.layout.sequence(place, name)
     inspected = inspection.inspect(name, listed, survey.in_folder(folder), decisions)
     earlier = (one for one in record.findings if inspected.is_piece and one.check in inspection.OF_THE_WHOLE)
@@ -242,7 +246,7 @@ def _inspect(
         at_fault += [one.name for one in checked.lists]  # It may be the list that is wrong.
     if problems:
         context.records.save(record)
-        routing.save_overview(context, record, folder, listed, surveys)
+        description.save_overview(context, record, folder, listed, surveys)
         qc_page.write(context, place, record, problem := " ".join(problems.values()))
         raise context.hold(place, name, next(iter(problems)), problem, listed, files=at_fault)
     return record, surveys, listed, checked.owed
