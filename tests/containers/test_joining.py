@@ -153,7 +153,8 @@ def test_older_pieces_are_proved_to_be_of_one_cut_only_by_a_manifest(tmp_path):
         api.unwrap([one[0], other[1]], tmp_path / "out", join=True)
     result = api.unwrap(one, tmp_path / "out", join=True)
     assert (result.proved, result.warnings) == (True, ())
-    said = dpxpres("unwrap", "--join", *stored_pieces(tmp_path, 3, as_version_1), "-o", tmp_path / "unlisted")
+    unlisted = stored_pieces(tmp_path, 3, as_version_1)
+    said = dpxpres("unwrap", "--join", *unlisted, "-o", tmp_path / "unlisted", expect=1)
     assert "not verified" in said.stdout and "one cut" in said.stderr
 
 

@@ -69,7 +69,11 @@ def test_the_commands_say_that_a_file_with_no_checksum_is_not_verified(reel, tmp
     file = plain_tar(reel, tmp_path / "film.tar")
     (found,) = json.loads(dpxpres("verify", "--json", file, expect=1).stdout)["files"]
     assert (found["ok"], found["proved"]) == (False, False) and "--against" in found["cure"]
-    assert "restored, but not verified" in dpxpres("unwrap", file, "-o", tmp_path / "out").stdout
+    assert "restored, but not verified" in dpxpres("unwrap", file, "-o", tmp_path / "out", expect=1).stdout
+    assert contents(tmp_path / "out" / reel.name) == contents(reel)
+    assert (
+        "not verified" in dpxpres("-q", "unwrap", file, "-o", tmp_path / "one", "--frames", "1", expect=1).stderr
+    )
 
 
 def test_a_list_proves_a_tar_only_if_it_covers_every_file(reel, tmp_path):

@@ -239,8 +239,8 @@ def unwrap(
 ) -> None:
     """Restore the folder in a .mkv or .tar, and check it.
 
-    It never overwrites, and the folder appears only once it is checked. With --salvage it lists the
-    files that it could not restore, and exits 1 if there are any.
+    It never overwrites, and the folder appears only once it is checked. It exits 0 only if all is restored
+    and proved. With --salvage it lists the files that it could not restore.
     """
     from dpxpres.config import settings_for_reading
     from dpxpres.containers.recovery.selection import Selection
@@ -263,7 +263,9 @@ def unwrap(
         invocation.say(f"{paths[0].parent / name}: a new file, cut from sound that {how}.")
     if not restored.is_whole:
         _list_losses(restored, paths)
-        click.get_current_context().exit(1)
+    elif not restored.proved:
+        log.error("What was restored is not verified. Compare it with another source before you rely on it.")
+    click.get_current_context().exit(0 if restored.is_whole and restored.proved else 1)
 
 
 def _list_losses(restored: "Restored", paths: Sequence[Path]) -> None:
