@@ -7,15 +7,20 @@ import tarfile
 
 import pytest
 from support.command import dpxpres
-from support.tree import SCAN
+from support.tree import FRAME_SIZE, SCAN
 
 from dpxpres.companions import transfer
 from dpxpres.formats.frames import synthetic
+from dpxpres.pipeline.split import moves
+from dpxpres.pipeline.status import gathering
+from dpxpres.qc import inspection
 from dpxpres.system import audience
+from dpxpres.system.errors import DpxpresError
 from dpxpres.system.storage import Storage
 from dpxpres.tree.layout import Place, Stage
 from dpxpres.tree.record import Route
 from dpxpres.tree.records import paths_for
+from dpxpres.tree.stage_run import last_run
 
 NAME = "N_1_01of01"
 ACL = "system.posix_acl_access"
@@ -189,3 +194,71 @@ def test_each_piece_of_a_split_is_as_closed_as_the_whole(tree):
     assert len(pieces) > 1
     assert {(mode(piece), mode(piece / SCAN)) for piece in pieces} == {(0o750, 0o700)}
     assert not open_to_others(*tree.settings.ingest_dir.glob("N_*"), *tree.layout.assessments.iterdir())
+
+
+def naming(tree, word):
+    """The tree's own files that hold this word, and that other users can reach."""
+    files = [path for path in tree.root.rglob("*") if path.is_file() and word.encode() in path.read_bytes()]
+    steps = {file: [file, *(up for up in file.parents if up.is_relative_to(tree.root))] for file in files}
+    return [file.name for file in files if all(mode(step) & 0o005 for step in steps[file])]
+
+
+def with_a_gap(tree, name=NAME):
+    folder = tree.deliver(name, scan="secret", width=16, height=16)
+    (folder / "secret/0000002.dpx").unlink()
+    return folder
+
+
+@pytest.mark.parametrize("is_private", [True, False])
+def test_no_log_hold_or_waiting_event_names_a_private_deliverys_files(tree, is_private):
+    tree.configure(hooks='{held: ["false"]}')
+    (with_a_gap(tree) / "secret/0000003.dpx").chmod(0o600 if is_private else 0o644)
+    assert (tree.run_here(Stage.ASSESS), tree.held()) == (1, {NAME: "gap"})
+    assert "secret" in tree.why(NAME) and len([*tree.layout.hook_queue.iterdir()]) == 1
+    if is_private:
+        assert naming(tree, "secret") == []
+        assert f"ERROR: {NAME}: see encoding/script_logs/private/{NAME}.dpx_assessment.log" in tree.log(
+            Stage.ASSESS
+        )
+        assert "secret" in (tree.layout.private_logs / f"{NAME}.dpx_assessment.log").read_text()
+    else:
+        assert {"dpx_assessment.log", "dpx_encoding_errors.log", f"{NAME}_errors.log"} < {*naming(tree, "secret")}
+        assert not tree.layout.private_logs.exists()
+
+
+def test_a_log_that_is_as_closed_as_the_delivery_has_every_line(tree):
+    os.umask(0o027)
+    with_a_gap(tree)
+    tree.run_here(Stage.ASSESS)
+    assert "secret" in tree.log(Stage.ASSESS) and not tree.layout.private_logs.exists()
+
+
+@pytest.mark.unprivileged
+def test_a_hold_that_comes_before_any_record_is_closed_too(tree):
+    (closed := tree.deliver(NAME, scan="secret", width=16, height=16) / "secret").chmod(0)
+    assert (tree.run_here(Stage.ASSESS), tree.held()) == (1, {NAME: "permissions"})
+    closed.chmod(0o700)
+    assert "secret" in tree.why(NAME) and naming(tree, "secret") == []
+
+
+def test_a_private_deliverys_trouble_is_closed_but_still_fails_the_stage(tree, monkeypatch):
+    def fail(*_):
+        raise DpxpresError("secret/0000001.dpx cannot be read.")
+
+    tree.deliver(NAME, width=16, height=16).chmod(0o700)
+    monkeypatch.setattr(inspection, "inspect", fail)
+    assert tree.run_here(Stage.ASSESS) == 1
+    assert naming(tree, "secret") == [] and last_run(tree.layout, Stage.ASSESS).has_failed
+    (concern,) = gathering.gather(tree.settings, tree.layout).concerns
+    assert "secret" in concern.problem
+
+
+def test_the_journal_of_a_private_films_split_is_closed(tree, monkeypatch):
+    def stop(*_):
+        raise DpxpresError("Stopped.")
+
+    tree.configure(split_rgb=2 * FRAME_SIZE)
+    tree.deliver(NAME, scan="secret").chmod(0o700)
+    monkeypatch.setattr(moves, "complete", stop)
+    tree.run_here(Stage.ASSESS)
+    assert "secret" in next(tree.layout.journals.iterdir()).read_text() and naming(tree, "secret") == []

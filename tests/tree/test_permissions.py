@@ -126,3 +126,17 @@ def test_a_list_that_cannot_be_read_is_reported_and_is_checked_once_it_can_be(tr
     assert code == 1 and f"{loose}: Permission denied" in mail
     loose.chmod(0o644)
     assert (tree.run_here(Stage.ASSESS, Stage.RAWCOOK), tree.held()) == (1, {NAME: "manifest"})
+
+
+@pytest.mark.slow
+def test_status_and_the_report_show_others_only_the_kind_of_a_private_hold(tree, tmp_path):
+    (folder := tree.deliver(NAME, scan="secret", width=16, height=16)).chmod(0o700)
+    (folder / "secret/0000002.dpx").unlink()
+    tree.run_here(Stage.ASSESS)
+    assert "secret" in cron(tree, "status")[1]
+    tree("report", "-o", page := tmp_path / "report.html")
+    assert page.stat().st_mode & 0o004 and "(gap)" in page.read_text() and "secret" not in page.read_text()
+    for path in tree.root.rglob("*"):
+        os.chown(path, STRANGER, STRANGER)
+    code, shown = cron(tree, "status")
+    assert code == 0 and f"{NAME}  in dpx_to_assess" in shown and "(gap)" in shown and "secret" not in shown

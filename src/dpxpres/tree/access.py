@@ -1,4 +1,4 @@
-"""Who may read a sequence's folder, whether this user may move and delete it, and the command that allows it."""
+"""Who may read a sequence or hear of its files, and whether this user may move and delete it."""
 
 import os
 import pwd
@@ -6,10 +6,15 @@ import shlex
 import stat
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from dpxpres.system import audience
+from dpxpres.system.errors import SourceChangedError
+from dpxpres.system.storage import listing
+from dpxpres.tree import inventory
 from dpxpres.tree.inventory import Inventory
+from dpxpres.tree.layout import Layout, Place
 
 
 def user() -> str:
@@ -40,6 +45,51 @@ def audience_of(folder: Path, listed: Inventory) -> audience.Audience:
     if listed.permissions is None:
         return of_folders & audience.of(base + entry.path for entry in listed.files)
     return of_folders & audience.given(listed.permissions)
+
+
+def audience_for_news(layout: Layout, subject: str) -> audience.Audience:
+    """Those who may be told of the files in a sequence, a film, or an archive that is given by its path.
+
+    A record is as closed as its delivery. Until there is one, the hold or the folder speaks for it.
+    """
+    if os.path.isabs(subject):
+        return (_readers(subject) if subject.endswith((".mkv", ".tar")) else None) or audience.EVERYONE
+    if not subject or "/" in subject:
+        return audience.EVERYONE
+    witnesses = (
+        layout.records / f"{subject}.json",
+        layout.errors_log(subject),
+        layout.sequence(Place.ASSESS, subject),
+    )
+    if found := next(filter(None, map(_readers, witnesses)), None):
+        return found
+    with suppress(OSError):
+        parts = listing(layout.records, ".json", f"{subject}_")
+        return audience.of((), behind=(layout.records / name for name in parts))
+    return audience.EVERYONE
+
+
+def audience_for_a_hold(layout: Layout, place: Place, name: str) -> audience.Audience:
+    """Every file is looked at only where no record says who may read them."""
+    folder = layout.sequence(place, name)
+    if of_record := _readers(layout.records / f"{name}.json"):
+        return of_record & audience.of((), behind=[folder])
+    if folder.is_symlink() or not folder.is_dir():
+        return audience.EVERYONE
+    try:
+        return audience.Audience(audience_of(folder, inventory.take(folder, with_permissions=True)).readers)
+    except (OSError, SourceChangedError):
+        return audience.Audience(frozenset())
+
+
+def _readers(path: Path | str) -> audience.Audience | None:
+    """None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    readers = audience.Audience(audience.given([audience.Permissions.of(path, status)]).readers)
+    return readers if readers.is_public or stat.S_ISDIR(status.st_mode) else replace(readers, owner=status.st_uid)
 
 
 def may_change(folder: Path) -> bool:

@@ -9,9 +9,9 @@ from enum import Enum
 from pathlib import Path
 
 from dpxpres.config import Settings
-from dpxpres.system.errors import DpxpresError, FormatError, printable
+from dpxpres.system.errors import DpxpresError, FormatError
 from dpxpres.system.storage import Storage, free_space
-from dpxpres.tree import films, hook_queue, inventory, journal, names
+from dpxpres.tree import films, hook_queue, inventory, journal, logs, names
 from dpxpres.tree.holds import Hold, Holds, Reason
 from dpxpres.tree.inventory import Inventory
 from dpxpres.tree.layout import DONE, Chore, Layout, Place, Stage
@@ -77,12 +77,11 @@ class Context:
         log.log(level, "%s", message)
         self.write_log(self.layout.stage_log(self.stage), message, level)
         if level >= logging.ERROR:
-            self.write_log(self.layout.encoding_errors_log, f"{self.stage.value}: {message}", level)
+            errors = self.layout.encoding_errors_log
+            logs.write(self.layout, self.storage, errors, message, level, f"{self.stage.value}: ")
 
     def write_log(self, path: Path, message: str, level: int = logging.INFO) -> None:
-        label = f"{logging.getLevelName(level)}: " if level >= logging.WARNING else ""
-        with suppress(OSError):  # A full disk must not stop the clean-up that would free it.
-            self.storage.append(path, f"{now():%Y-%m-%d %H:%M:%S} {label}{printable(message)}\n")
+        logs.write(self.layout, self.storage, path, message, level)
 
     def announce(self, event: str, identity: str, **details: object) -> None:
         """Queue an event for the hooks. Do it before the change's last step, so that a crash cannot lose it."""

@@ -2,10 +2,12 @@
 
 A hold belongs to a folder at a place, not to a record: two folders can share a name, and the record may
 be the very thing that is damaged. Dragging the folder elsewhere therefore ends its hold.
+
+A hold names files, so it is as closed as the delivery. Other users read a copy that leaves out the problem.
 """
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import Enum
 from pathlib import Path
@@ -14,7 +16,10 @@ from typing import Any, ClassVar
 from dpxpres.formats import stored
 from dpxpres.system.errors import FormatError, printable
 from dpxpres.system.storage import Storage, listing
+from dpxpres.tree import access
 from dpxpres.tree.layout import Layout, Place
+
+FOR_OTHERS = ".public"  # The suffix of that copy.
 
 
 class Reason(Enum):
@@ -240,6 +245,9 @@ class Hold:
     def cure(self) -> str:
         return _ADVICE[self.reason].cure
 
+    def for_others(self) -> "Hold":
+        return replace(self, problem="The details are for those who may read the delivery.")
+
     def command(self, root: Path) -> str | None:
         """What to type, ready for a shell."""
         options = _ADVICE[self.reason].retry
@@ -277,13 +285,22 @@ class Holds:
         return list(filter(None, (_read(self.layout.holds / file) for file in files if file.endswith(".json"))))
 
     def put(self, hold: Hold) -> None:
+        path, allowed = (
+            self._path(hold.place, hold.name),
+            access.audience_for_a_hold(self.layout, hold.place, hold.name),
+        )
         self._explain(hold.name, [*self._others(hold.place, hold.name), hold])
-        self.storage.write(self._path(hold.place, hold.name), stored.render(hold), replace=True)
+        if not allowed.is_public:
+            self.storage.write(path.with_suffix(FOR_OTHERS), stored.render(hold.for_others()), replace=True)
+        self.storage.limited_to(allowed).write(path, stored.render(hold), replace=True)
+        if allowed.is_public:
+            self.storage.remove_file(path.with_suffix(FOR_OTHERS))
 
     def lift(self, place: Place, name: str) -> None:
         if self._path(place, name).exists():
             self._explain(name, self._others(place, name))
             self.storage.remove_file(self._path(place, name))
+            self.storage.remove_file(self._path(place, name).with_suffix(FOR_OTHERS))
 
     def drop_stale_explanation(self, name: str) -> None:
         if not any(self.get(place, name) for place in Place):
@@ -293,12 +310,13 @@ class Holds:
         return list(filter(None, (self.get(other, name) for other in Place if other is not place)))
 
     def _explain(self, name: str, holds: list[Hold]) -> None:
-        lines = []
+        lines, storage = [], self.storage
         for hold in holds:
+            storage = storage.limited_to(access.audience_for_a_hold(self.layout, hold.place, name))
             lines += [f"{hold.at:%Y-%m-%d %H:%M:%S} {name} is held in {hold.place.label} ({hold.reason.value})."]
             lines += [hold.problem, hold.cure, *filter(None, [hold.command(self.layout.root)]), ""]
         if lines:
-            self.storage.write(self.layout.errors_log(name), "\n".join(map(printable, lines)), replace=True)
+            storage.write(self.layout.errors_log(name), "\n".join(map(printable, lines)), replace=True)
         else:
             self.storage.remove_file(self.layout.errors_log(name))
 
@@ -309,6 +327,10 @@ class Holds:
 def _read(path: Path) -> Hold | None:
     try:
         return stored.read(Hold, path)
+    except PermissionError:
+        if path.suffix == FOR_OTHERS or not path.with_suffix(FOR_OTHERS).exists():
+            raise
+        return _read(path.with_suffix(FOR_OTHERS))
     except stored.NewerFormatError:
         raise
     except FormatError:

@@ -8,9 +8,10 @@ from datetime import datetime
 
 from dpxpres.config import Settings
 from dpxpres.formats import stored
-from dpxpres.system import hashing, listings
+from dpxpres.system import audience, hashing, listings
 from dpxpres.system.errors import BusyError, DpxpresError, FormatError
 from dpxpres.system.storage import Storage, listing
+from dpxpres.tree import access
 from dpxpres.tree.layout import Layout
 from dpxpres.tree.names import Part
 from dpxpres.tree.record import now
@@ -35,7 +36,12 @@ def add(
     path = layout.hook_queue / f"{identifier}.json"
     if not path.exists():
         happened = hooks.event(event, settings, id=identifier, **details)
-        storage.write(path, stored.render(_Queued(now(), Part.of(str(details["name"] or "")).film, happened)))
+        name = str(details["name"] or "")
+        # A hold's event is queued before the hold, so for a new delivery no record speaks yet.
+        allowed = access.audience_for_news(layout, name)
+        for place in layout.places_of(name) if event == "held" else ():
+            allowed &= access.audience_for_a_hold(layout, place, name)
+        storage.limited_to(allowed).write(path, stored.render(_Queued(now(), Part.of(name).film, happened)))
 
 
 def is_empty(layout: Layout) -> bool:
@@ -74,6 +80,8 @@ def send(settings: Settings, layout: Layout, storage: Storage, failed: Failures)
                 try:
                     if queued := stored.read(_Queued, layout.hook_queue / name):
                         waiting[layout.hook_queue / name] = queued
+                except PermissionError:  # It is about a private delivery, and its user's next run sends it.
+                    failed.events.add(name)
                 except stored.NewerFormatError as error:
                     yield error
                 except FormatError as error:
@@ -99,6 +107,8 @@ def send(settings: Settings, layout: Layout, storage: Storage, failed: Failures)
                     continue
                 failed.events.add(path.name)
                 if queued != waiting[path]:
-                    storage.write(path, stored.render(queued), replace=True)
+                    storage.limited_to(audience.of((), behind=[path])).write(
+                        path, stored.render(queued), replace=True
+                    )
     except BusyError:
         return  # Another stage is sending them.

@@ -119,6 +119,7 @@ class Layout:
     finished_records = _Below("encoding/script_logs/finished")
     assessments = _Below("encoding/script_logs/assessments")
     holds = _Below("encoding/script_logs/holds")
+    private_logs = _Below("encoding/script_logs/private")
     journals = _Below("encoding/script_logs/journals")
     spent_rows = _Below("encoding/script_logs/spent_rows")
     unconfirmed = _Below("encoding/script_logs/unconfirmed")

@@ -19,7 +19,7 @@ from dpxpres.system.errors import (
 )
 from dpxpres.system.signals import Stopped
 from dpxpres.tools.head_start import HeadStart
-from dpxpres.tree import films, hook_queue, troubles
+from dpxpres.tree import access, films, hook_queue, logs, troubles
 from dpxpres.tree.context import Context, NewlyHeld, NotYet, PassedOver
 from dpxpres.tree.holds import Hold, Reason
 from dpxpres.tree.layout import Layout, Place, Stage
@@ -28,6 +28,7 @@ from dpxpres.tree.record import Record, now
 from dpxpres.tree.troubles import Troubles
 
 HELD = ": held."  # The ending of a run's problem whose details are in the sequence's hold.
+PRIVATE = ": it is private, so the details are for those who may read it."  # The same, as `LastRun` stores it.
 # What a run has found each folder to be: its record, or None where it is held, unsettled or busy.
 Assessed = dict[tuple[Place, str], Record | None]
 
@@ -56,6 +57,11 @@ def last_run(layout: Layout, stage: Stage) -> LastRun | None:
         return stored.read(LastRun, _last_run_path(layout, stage))
     except DpxpresError:
         return None
+
+
+def _for_anyone(layout: Layout, problem: str) -> str:
+    subject = "" if problem.endswith(HELD) else logs.subject_of(problem)
+    return problem if access.audience_for_news(layout, subject).is_public else subject + PRIVATE
 
 
 def _last_run_path(layout: Layout, stage: Stage) -> Path:
@@ -157,7 +163,7 @@ class Run:
                 raise
             finally:
                 self.problems += run.problems
-                last = LastRun(started, now(), tuple(run.problems))
+                last = LastRun(started, now(), tuple(_for_anyone(context.layout, one) for one in run.problems))
                 with suppress(OSError):
                     if last.has_failed and (before := last_run(context.layout, stage)):
                         last = replace(last, earlier_success=before.last_success)

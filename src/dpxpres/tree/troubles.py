@@ -19,7 +19,7 @@ from dpxpres.formats import stored
 from dpxpres.system import hashing
 from dpxpres.system.errors import BusyError, DpxpresError, FormatError
 from dpxpres.system.storage import Storage, is_full, listing
-from dpxpres.tree import hook_queue
+from dpxpres.tree import access, hook_queue
 from dpxpres.tree.context import Awaited, Context, NewlyHeld, NotYet
 from dpxpres.tree.holds import Hold
 from dpxpres.tree.layout import Chore, Layout, Place, Stage
@@ -121,7 +121,8 @@ class Waits:
     def put(self, path: Path, wait: Wait) -> None:
         try:
             self.storage.make_folder(self.layout.waits)
-            self.storage.jot(path, stored.render(wait))
+            allowed = access.audience_for_news(self.layout, wait.subject)
+            self.storage.limited_to(allowed).jot(path, stored.render(wait))
         except OSError as error:
             if is_full(error):  # An empty file takes no space, and still shows that the trouble was reported.
                 with suppress(OSError):

@@ -34,13 +34,19 @@ def locked(context: Context, planned: Journal) -> Iterator[None]:
 
 
 def start(context: Context, planned: Journal) -> None:
-    journal.save(context.storage, context.layout, planned)
+    _save(context, planned)
     if cut := planned.cut:
         context.storage.make_folder(context.layout.cutting)
         context.storage.move(
             context.layout.sequence(cut.place, cut.name), _unfinished_piece(context, cut.pieces[0].record)
         )
     complete(context, planned)
+
+
+def _save(context: Context, planned: Journal) -> None:
+    """A cut's journal names the frames, so it is as closed as their record."""
+    storage = context.records.storage_for(planned.cut.pieces[0].record) if planned.cut else context.storage
+    journal.save(storage, context.layout, planned)
 
 
 def complete(context: Context, planned: Journal) -> None:
@@ -54,7 +60,7 @@ def complete(context: Context, planned: Journal) -> None:
             return
         _make_pieces(context, cut)
         cut = replace(cut, made=True, pieces=tuple(replace(piece, frames=()) for piece in cut.pieces))
-        journal.save(context.storage, context.layout, replace(planned, cut=cut))
+        _save(context, replace(planned, cut=cut))
     for rename in planned.renames:
         _rename(context, rename, released=bool(cut and cut.pieces[0].record.released))
     if cut:

@@ -21,7 +21,7 @@ from dpxpres.tree.holds import command_for
 from dpxpres.tree.layout import DONE, WAITING_PLACES, Layout, Place, Stage
 from dpxpres.tree.names import Part
 from dpxpres.tree.record import TOO_MANY_CHANGES, Record
-from dpxpres.tree.stage_run import HELD
+from dpxpres.tree.stage_run import HELD, PRIVATE
 from dpxpres.tree.troubles import AUDIT, HOOKS, Wait
 
 OVERDUE = timedelta(days=2)  # The crontab runs every stage at least once a day.
@@ -87,6 +87,7 @@ def _of_troubles(
 ) -> Iterator[Concern]:
     """The troubles that have not ended, and any other problem of a stage's last run."""
     shown = {str(wait) for wait in stored}  # `assess` runs `split`, and so has its problems too.
+    shown |= {wait.subject + PRIVATE for wait in stored if wait.is_trouble}
     for state in stages:
         stage, log = state.stage, f"Its log is {layout.stage_log(state.stage)}."
         names = [folder.name for folder in folders if folder.place in _WORKS_ON.get(stage, ()) and not folder.hold]

@@ -21,11 +21,11 @@ def readers(layout: Layout, *, of_everything: bool) -> Audience:
 
     A tree that has only public films has nothing to hide, however closed its own folders are.
     """
-    of_films = audience.of((), behind=_inside(layout.assessments))
+    of_films = audience.of((), behind=[*_inside(layout.assessments), *_inside(layout.holds)])
     if of_films.is_public:
         return of_films
     above = [parent for parent in layout.records.parents if parent.is_relative_to(layout.root)]
-    of_tree = audience.of((), behind=[*above, layout.records, layout.finished_records, *_inside(layout.holds)])
+    of_tree = audience.of((), behind=[*above, layout.records, layout.finished_records, layout.holds])
     return of_tree & of_films if of_everything else of_tree
 
 
@@ -37,9 +37,10 @@ def _inside(folder: Path) -> list[Path]:
 
 
 def closed_to(allowed: Audience, records: Records, state: TreeState, shown: Iterable[Record | None]) -> set[str]:
-    """The sequences whose record or thumbnails some of those readers may not see."""
+    """The sequences whose record, hold or thumbnails some of those readers may not see."""
     named = {name for concern in state.concerns for name in concern.names}
     paths = [(name, records.path(name)) for name in {*named, *(folder.name for folder in state.folders)}]
+    paths += [(one.name, records.layout.errors_log(one.name)) for one in state.folders if one.hold]
     paths += [(one.name, records.layout.finished_records / one.file_name) for one in state.finished]
     paths += [(one.name, records.files_of(one)) for one in (*shown, *(f.record for f in state.folders)) if one]
 
@@ -55,7 +56,8 @@ def closed_to(allowed: Audience, records: Records, state: TreeState, shown: Iter
 def without(private: Collection[str], state: TreeState) -> TreeState:
     def folder(one: SequenceState) -> SequenceState:
         progress = one.progress and replace(one.progress, done=0, total=0)
-        return replace(one, detail=HIDDEN, record=None, wait=None, progress=progress)
+        hold = one.hold and one.hold.for_others()
+        return replace(one, detail=HIDDEN, record=None, hold=hold, wait=None, progress=progress)
 
     def concern(one: Concern) -> Concern:
         problem = f"Something needs attention ({one.kind.value}): {some_of(one.names, 5)}."
