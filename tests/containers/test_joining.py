@@ -104,7 +104,7 @@ def test_the_old_scripts_pieces_join(tmp_path):
         "N_1_03of05 is missing"
         in dpxpres("unwrap", "--join", files[0], files[2], "-o", tmp_path / "out", expect=1).stderr
     )
-    dpxpres("unwrap", "--join", *files, "-o", tmp_path / "out")
+    assert "not verified" in dpxpres("unwrap", "--join", *files, "-o", tmp_path / "out", expect=1).stdout
     assert contents(tmp_path / "out/N_1_02of03") == delivered
 
 

@@ -172,3 +172,31 @@ def test_a_scan_with_the_same_frame_names_as_the_listed_one_is_read_for_it_only_
     shutil.rmtree(folder)
     again = vendor_manifests.check(folder, packed, (), beside=beside, pairs=first.pairs)
     assert (again.problem, sorted(again.matched)) == ("", ["a/1.dpx", "a/2.dpx"])
+
+
+@pytest.mark.parametrize("hidden_by", ["another film's", "one of its own"])
+def test_a_list_beside_the_folder_does_not_hide_one_of_its_name_in_the_inbox(tree, hidden_by):
+    delivery = ingested(tree)
+    inbox = delivery.list.rename(delivery.list.with_name("checksums.md5"))
+    inbox.write_text(inbox.read_text().replace("  ", f"  {NAME}/"))
+    second = delivery.frame.with_name("0000002.dpx")
+    line = f"{hashlib.md5(second.read_bytes()).hexdigest()}  {NAME}/{SCAN}/{second.name}\n\n"
+    beside = tree.layout.folder(Place.COMPLETED) / inbox.name
+    beside.write_text(line if hidden_by == "one of its own" else f"{'0' * 32}  N_2_01of01/a/7.dpx\n")
+    assert (tree.run_here(Stage.CLEAN_UP), tree.held()) == (1, {NAME: "manifest"})
+    assert FRAME in tree.why(NAME)
+    kept = {file.read_text() for file in tree.layout.assessments.glob("*/manifests/*.md5")}
+    assert kept == {inbox.read_text(), *[line] * (hidden_by == "one of its own")}
+
+
+@pytest.mark.slow
+def test_two_good_lists_of_one_name_are_both_checked_and_cleared_away(tree):
+    folder = tree.deliver(NAME, place=Place.WRAP, **SMALL)
+    for number, place in enumerate((Place.ASSESS, Place.WRAP), 1):
+        frame = folder / SCAN / f"{number:07d}.dpx"
+        line = f"{hashlib.md5(frame.read_bytes()).hexdigest()}  {NAME}/{SCAN}/{frame.name}"
+        (tree.layout.folder(place) / "checksums.md5").write_text(line + "\n" * number)
+    assert tree.run_here(Stage.TAR) == 0
+    assert sum(one.vouched_for for one in tree.records.load(NAME).manifests) == 2
+    assert tree.run_here(Stage.ASSESS) == 0
+    assert [file.parent.name for file in tree.root.rglob("*checksums.md5")] == ["manifests"] * 2

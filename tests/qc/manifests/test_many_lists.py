@@ -1,5 +1,6 @@
 """Among more loose lists than are all tried, each folder still finds its own."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -169,3 +170,21 @@ def test_a_list_of_only_the_stills_is_picked(tmp_path):
     listed = Inventory(tuple(Entry(path, 1, 1, 1) for path in ("0000001.dpx", "0000002.dpx", "can.tif")))
     picked = loose_index.lying_in(tmp_path).likely(["N_1"], listed, lambda path, _: {"md5": md5(path[:3], 99)})
     assert [one.file.name for one in picked] == ["can.md5"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["md5", "sha1"])
+def test_a_spot_check_that_every_sample_misses_is_compared_before_the_deletion(tree, algorithm):
+    add_others(inbox := tree.layout.folder(Place.ASSESS))
+    folder = tree.deliver("N_1_01of01", place=Place.WRAP, first=5001, **SMALL | {"frames": 16})
+    sums = dict.fromkeys(range(1000, 4000, 10), hashlib.new(algorithm).hexdigest())  # It lacks these.
+    for number in (5003, 5004, 5006, 5007):
+        sums[number] = hashlib.new(algorithm, (folder / SCAN / f"{number:07d}.dpx").read_bytes()).hexdigest()
+    (inbox / f"spots.{algorithm}").write_text("".join(f"{one}  {at:07d}.dpx\n" for at, one in sums.items()))
+    tree.run_here(Stage.TAR)
+    for file in tree.handed_over():
+        tree.take(file)
+    tree.run_here(Stage.CLEAN_UP)
+    assert tree.held() == {"N_1_01of01": "manifest"} and f"spots.{algorithm} lists 0001000.dpx" in tree.why(
+        "N_1_01of01"
+    )

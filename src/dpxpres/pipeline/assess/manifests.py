@@ -6,10 +6,11 @@ itself is removed only after the check, so a crash at any point leaves it where 
 Under `run` the check may wait for packing's read. The assessment then has `owed_checksums`, until `settle`.
 """
 
+import itertools
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -44,11 +45,11 @@ def _kept_copy(context: Context, record: Record, name: str) -> Path:
     return context.records.files_of(record) / "manifests" / name
 
 
-def _keep(context: Context, record: Record, file: Path) -> None:
-    """Keep a synced copy of a list, unless it is past the limit. Any earlier list of its name is set aside."""
-    if _has_kept(context, record, file):
+def _keep(context: Context, file: Path, kept: Path) -> None:
+    """Keep a synced copy of a list, unless it is past the limit. Any earlier list at `kept` is set aside."""
+    if _is_kept(file, kept):
         return
-    storage, kept = context.storage, _kept_copy(context, record, file.name)
+    storage = context.storage
     storage.make_folder(kept.parent, below=context.layout.assessments)
     if kept.exists():
         storage.make_folder(kept.parent / "replaced")
@@ -57,17 +58,16 @@ def _keep(context: Context, record: Record, file: Path) -> None:
         storage.copy(file, kept)
 
 
-def _has_kept(context: Context, record: Record, file: Path) -> bool:
-    kept = _kept_copy(context, record, file.name)
+def _is_kept(file: Path, kept: Path) -> bool:
     is_alike = kept.exists() and kept.stat().st_size == file.stat().st_size
     return is_alike and hashing.md5_file(kept, uncached=True) == hashing.md5_file(file)
 
 
 def inherit(context: Context, record: Record, earlier: Record) -> Record:
     """The record with the lists that its folder had beside it under an earlier name. The caller saves it."""
-    own = [one for one in earlier.lists_beside if _kept_copy(context, earlier, one.name).exists()]
+    own = [one for one in earlier.lists_beside if _kept_copy(context, earlier, one.kept_as).exists()]
     for one in own:
-        _keep(context, record, _kept_copy(context, earlier, one.name))
+        _keep(context, _kept_copy(context, earlier, one.kept_as), _kept_copy(context, record, one.kept_as))
     return replace(record, lists_beside=tuple(own), lists_sifted=())
 
 
@@ -86,7 +86,7 @@ def check(
         vendor_manifests.Beside(file, one.called, whole_film.paths_sharing(context, record, one, file))
         for one in record.lists_beside
         if one.called is not None
-        for file in [_readable_copy(context, place, record, one.name)]
+        for file in [_readable_copy(context, place, record, one)]
     ]
     gone = [one.file.name for one in beside if not one.file.exists()]
     beside = [one for one in beside if one.file.name not in gone]
@@ -157,11 +157,16 @@ def problem(context: Context, record: Record) -> str:
     return " ".join(finding.text for finding in held)
 
 
-def _readable_copy(context: Context, place: Place, record: Record, name: str) -> Path:
+def _readable_copy(context: Context, place: Place, record: Record, seen: ListBeside) -> Path:
     """The kept copy, or the list itself where it is too large to keep or a dry run has only pretended to."""
-    kept = _kept_copy(context, record, name)
-    loose = (context.layout.folder(at) / name for at in (place, Place.ASSESS, *Place))
-    return next((file for file in (kept, *loose) if file.exists()), kept)
+    if (kept := _kept_copy(context, record, seen.kept_as)).exists():
+        return kept
+    namesakes = _namesakes(context, seen.name, (place, Place.ASSESS, *Place))
+    return next((one.file for one in sorted(namesakes, key=lambda one: one.stamp != seen.stamp)), kept)
+
+
+def _namesakes(context: Context, name: str, places: Iterable[Place] = Place) -> list[Loose]:
+    return [loose for place in places for loose in loose_manifests.among(context.layout.folder(place), [name])]
 
 
 def _pairs_path(context: Context, record: Record) -> Path:
@@ -286,25 +291,40 @@ def _with_new_lists(context: Context, place: Place, record: Record, listed: Inve
             called = loose_manifests.called_in(
                 loose.file, listed, names, digests_of, is_beside=loose.file.parent == folder.parent
             )
+            seen = _with_list(context, record.lists_beside, ListBeside(name, loose.stamp, called, listed.shape))
             if called is not None:
                 if not _has_arrived(context, loose):
                     raise NotYet(f"its manifest {name} may still be arriving (settle_seconds).")
-                _keep(context, record, loose.file)
+                _keep(context, loose.file, _kept_copy(context, record, seen[-1].kept_as))
                 has_new_list = True
         except FileNotFoundError:
             if loose.file.exists():
                 raise
             unsifted = []  # It may come back as it was, and must then be picked again.
             continue
-        earlier = next((one for one in record.lists_beside if one.name == name), None)
-        if called is None and earlier and earlier.called is not None:
-            continue  # Another delivery's list has come under the name of its own.
-        others = (one for one in record.lists_beside if one is not earlier)
-        record = replace(record, lists_beside=(*others, ListBeside(name, loose.stamp, called, listed.shape)))
+        record = replace(record, lists_beside=seen)
     if unsifted:
-        sifted = (ListBeside("", lists.stamp, None, listed.shape) for lists in lying if lists.are_many)
+        sifted = (ListBeside("", lists.stamp, None, _sifted_by(listed)) for lists in lying if lists.are_many)
         record = replace(record, lists_sifted=tuple(sifted))
     return record, has_new_list
+
+
+def _with_list(context: Context, earlier: Sequence[ListBeside], new: ListBeside) -> tuple[ListBeside, ...]:
+    """The lists that a folder has looked at, with `new` last.
+
+    It takes the place of any list of its name that has left the tree, unless only that one was for the folder.
+    """
+    others = [one for one in earlier if (one.name, one.stamp) != (new.name, new.stamp)]
+    if any(one.name == new.name for one in others):
+        lying = {loose.stamp for loose in _namesakes(context, new.name)}
+        others = [
+            one
+            for one in others
+            if one.name != new.name or one.stamp in lying or (new.called is None and one.called is not None)
+        ]
+    taken = {one.kept_as for one in others if one.called is not None and new.called is not None}
+    prefixes = (f"{number}_" if number > 1 else "" for number in itertools.count(1))
+    return *others, replace(new, prefix=next(one for one in prefixes if one + new.name not in taken))
 
 
 def _within_reach(context: Context, place: Place) -> list[Lying]:
@@ -320,18 +340,23 @@ def _folders_within_reach(context: Context, place: Place) -> list[Path]:
     return [*map(context.layout.folder, dict.fromkeys((*further, Place.ASSESS, place)))]
 
 
-def _still_known(looked_at: Sequence[ListBeside], listed: Inventory | None) -> set[tuple[str, str]]:
-    """Names and stamps. Given `listed`, the lists that were not for the folder count again once it has changed."""
+def _still_known(looked_at: Sequence[ListBeside], shape: str | None) -> set[tuple[str, str]]:
+    """Names and stamps. Given `shape`, the lists that were not for the folder count again once it has changed."""
     return {
         (one.name, one.stamp)
         for one in looked_at
-        if one.called is not None or listed is None or one.shape == listed.shape
+        if one.called is not None or shape is None or one.shape.startswith(shape)
     }
+
+
+def _sifted_by(listed: Inventory) -> str:
+    """Its shape, made longer once every file has an MD5, so that many lists are then sifted again by those."""
+    return listed.shape + ("" if any(entry.md5 is None for entry in listed.files) else " md5")
 
 
 def _unsifted(record: Record, lying: Sequence[Lying], listed: Inventory | None = None) -> list[Lying]:
     """The places with many lists, from which those that may be for the folder have yet to be picked."""
-    known = _still_known(record.lists_sifted, listed)
+    known = _still_known(record.lists_sifted, _sifted_by(listed) if listed else None)
     return [lists for lists in lying if lists.are_many and ("", lists.stamp) not in known]
 
 
@@ -348,13 +373,13 @@ def _unseen(
         parts = context.records.legible(Part.of(record.name).film)
         names.update(one.name for part in parts for one in part.lists_beside if one.called is not None)
     found = {
-        name: lists.by_name[name]
+        (name, lists.by_name[name].stamp): lists.by_name[name]
         for lists in lying
         for name in (sorted(names) if lists.are_many else lists.by_name)
         if name in lists.by_name
     }
-    known = _still_known(record.lists_beside, listed)
-    return [one for name, one in found.items() if (name, one.stamp) not in known]
+    known = _still_known(record.lists_beside, listed.shape if listed else None)
+    return [one for key, one in found.items() if key not in known]
 
 
 def _has_arrived(context: Context, loose: Loose) -> bool:
@@ -438,7 +463,7 @@ def _clear(context: Context, loose: Loose, late: LateList, readers: _Readers) ->
         raise DpxpresError(late.problem, late.cure, about=f"{loose.file.name} {loose.stamp}")
     if _is_spent(context, loose, late, readers) and not context.storage.skips(f"clear away {loose.file}"):
         for key in late.passed:
-            _keep(context, Record("", key), loose.file)
+            _keep(context, loose.file, _kept_copy(context, Record("", key), loose.file.name))
         context.storage.remove_file(loose.file)
         readers.beside[loose.file.parent].discard(loose.file.name)
         context.note(f"{loose.file.name} has been checked, and is now with its folders' assessment files.")
@@ -461,4 +486,5 @@ def _is_spent(context: Context, loose: Loose, late: LateList, readers: _Readers)
         return False  # It may be for the film's other parts too.
     if not is_all_for(loose.file, called, readers.beside[loose.file.parent]):
         return False
-    return all(_has_kept(context, record, loose.file) for record in waiting or owners)
+    keepers = [(one, seen) for one, seen in looks if seen.called is not None and not (waiting and one.deletion)]
+    return all(_is_kept(loose.file, _kept_copy(context, one, seen.kept_as)) for one, seen in keepers)

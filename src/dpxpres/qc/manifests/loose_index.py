@@ -9,7 +9,7 @@ import threading
 import zlib
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice
@@ -71,11 +71,23 @@ class ListIndex:
         keys.update(map(_film, loose_manifests.names_in(file.name)), (entry.digest for entry in entries))
         if not entries:
             keys.update(_words_of_an_unread_list(file))
+        elif any("md5" not in entry.algorithms for entry in entries) and any(map(_skips, numbers.values())):
+            keys.add(_ANY_FOLDER)  # Samples can miss it, and no stored checksum would find it later.
         return keys
 
     def _with(self, key: str) -> Iterator[Loose]:
         bucket, rest = _hashed(key)
         return (self._lists[one & 0xFFFFFF] for one in self._buckets.get(bucket, ()) if one >> 24 == rest)
+
+    def _with_any(self, keys: Iterable[str]) -> set[Loose]:
+        """Goes through each bucket once. A key that many lists have, such as a black frame's, picks none."""
+        wanted, having = defaultdict[int, set[int]](set), defaultdict[tuple[int, int], list[int]](list)
+        for bucket, rest in map(_hashed, keys):
+            wanted[bucket].add(rest)
+        for bucket, rests in wanted.items():
+            for one in (one for one in self._buckets.get(bucket, ()) if one >> 24 in rests):
+                having[bucket, one >> 24].append(one & 0xFFFFFF)
+        return {self._lists[number] for numbers in having.values() if len(numbers) <= FEW for number in numbers}
 
     def naming(self, names: Sequence[str]) -> set[Loose]:
         """Those that may name a folder by one of its names, or name another part of its film."""
@@ -84,12 +96,12 @@ class ListIndex:
         return {loose for key in (*keys, _ANY_FOLDER) for loose in self._with(key)}
 
     def fitting(self, listed: Inventory, digests_of: DigestsOf) -> set[Loose]:
-        """Those that have the checksum of one of a few frames.
+        """Those that have a frame's stored MD5, or the checksum of one of a few frames.
 
         A list of all the frames has the middle ones, a list of some has a sampled one, and a list that only
         overlaps a scan has one of its ends. Each end is two frames, as a broken copy damages the last one.
         """
-        found: set[Loose] = set()
+        found = self._with_any(entry.md5 for entry in listed.files if entry.md5 and scans.is_frame(entry.path))
         in_scans, others = scans.find(listed.files if self._algorithms else ())
         stills = [entry for entry in others if scans.is_frame(entry.path)]
         for frames in filter(None, (stills, *(scan.frames for scan in in_scans))):
@@ -110,6 +122,12 @@ def _hashed(key: str) -> tuple[int, int]:
 
 def _number(path: str) -> str:
     return found[1] if (found := _LAST_NUMBER.match(path)) else ""
+
+
+def _skips(numbers: Set[str]) -> bool:
+    """Whether most of the frames between a list's first and last are not in it, as in a spot check."""
+    listed = [int(number) for number in numbers if 0 < len(number) < 19]
+    return bool(listed) and max(listed) - min(listed) >= 2 * len(listed)
 
 
 def _film(name: str) -> str:
