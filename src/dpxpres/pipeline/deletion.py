@@ -8,7 +8,7 @@ from dataclasses import replace
 from dpxpres.system.dry_run import DryRun
 from dpxpres.system.errors import FormatError, some_of
 from dpxpres.system.units import size_text
-from dpxpres.tree import access, inventory, warnings
+from dpxpres.tree import access, attributes, inventory, warnings
 from dpxpres.tree.context import Context, NotYet, PassedOver
 from dpxpres.tree.holds import Reason
 from dpxpres.tree.inventory import Inventory
@@ -120,6 +120,12 @@ def _remove(context: Context, record: Record, listed: Inventory) -> None:
     if closed := access.undeletable(folder, access.folders_in(listed)):  # Better whole than half deleted.
         context.records.save(replace(record, undeletable=closed))
         raise PassedOver(f"ingested, but kept: the user {access.user()} may not delete all of it.")
+    saved = context.records.files_of(record) / attributes.FILE_NAME
+    paths = [*access.folders_in(listed), *(entry.path for entry in listed.files)]
+    if attributes.save(context.records.storage_for(record), folder, paths, saved):
+        context.note(
+            f"{record.name}: its files' extended attributes are in no output, so they are kept in {saved}."
+        )
     with suppress(OSError):  # The record says the same, but the mark also survives a new name.
         context.storage.append(folder / inventory.DELETION_MARK, b"")
         context.storage.sync(folder)
