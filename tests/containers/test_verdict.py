@@ -142,7 +142,7 @@ def test_a_tar_of_ours_that_has_lost_its_manifest_fails_even_if_a_vendors_list_c
 
 
 def test_an_earlier_releases_tar_opens_but_not_once_its_end_is_zeros(reel, tmp_path, monkeypatch):
-    monkeypatch.setattr(own_manifest, "marked", bytes)
+    monkeypatch.setattr(own_manifest, "marked", lambda start, _: start)
     file = api.pack(reel, tmp_path / "film.tar").file
     assert verdict(file) is Outcome.PROVED
     data, kept = file.read_bytes(), extent(file, f"{reel.name}/scan01/0000003.dpx")[0] + 100

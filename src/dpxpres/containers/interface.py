@@ -1,6 +1,6 @@
 """Defines what every engine and reader offers, and the checks and errors that they share."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -13,7 +13,8 @@ from dpxpres.system.audience import Audience
 from dpxpres.system.errors import FormatError, VerificationError, some_of
 from dpxpres.system.progress import Advance, unwatched
 from dpxpres.system.storage import Storage
-from dpxpres.tree import access
+from dpxpres.tree import access, scans
+from dpxpres.tree.findings import Check, Finding
 from dpxpres.tree.inventory import Inventory, has_junk_name
 
 Tap = Callable[[bytes | memoryview], object]
@@ -27,6 +28,13 @@ class Source:
     inventory: Inventory  # Exactly these files are packed. An MD5 in it is proven, and counts as one read.
     accept_gaps: bool = False
     fps: Fraction | None = None
+    findings: Sequence[Finding] = ()  # Of its inspection.
+
+    @property
+    def timecodes_jump(self) -> bool:
+        """Inside a scan, and not just from one folder to the next."""
+        jumps = {path for finding in self.findings if finding.check is Check.TIMECODE for path in finding.files}
+        return bool(jumps and jumps - {scan.frames[0].path for scan in scans.find(self.inventory.files)[0]})
 
     @cached_property
     def audience(self) -> Audience:

@@ -106,7 +106,7 @@ def join_pieces(
                 for name, start in piece.film.starts([name for name in held if joined(name) in asked]):
                     yield joined(name), start
 
-        sparingly = not all(piece.film.has_starts_at_hand for piece in pieces)
+        sparingly = all(piece.film.may_skip_starts for piece in pieces)
         chosen = selection.choose(every, top, starts, sparingly=sparingly, may_lack=bool(gaps))
         heard = {pairing.shot.names[0] for pairing in chosen.pairings}
         rates = {

@@ -96,7 +96,7 @@ def pack(
         scratch_folder() if is_copied else nullcontext(work) as bench,
         progress.meter(f"Packing {folder.name}", listed.size) as advance,
     ):
-        source = Source(folder, listed, any(finding.check is Check.GAP for finding in found), fps)
+        source = Source(folder, listed, any(finding.check is Check.GAP for finding in found), fps, found)
         job = Job(source, bench / output.name, storage, cpu_count(), lambda line: log.debug("%s", line), advance)
         lists = OwedLists(checked.owed, check_lists) if checked.owed else None
         try:

@@ -123,7 +123,7 @@ def _some(
     from dpxpres.containers.recovery import excerpts, restoring
 
     with restoring.opened(files, settings, salvages=salvage) as film:
-        origin, sparingly = some_of([str(file) for file in files], 3), not film.has_starts_at_hand
+        origin, sparingly = some_of([str(file) for file in files], 3), film.may_skip_starts
         chosen = selection.choose(film.names, origin, film.starts, sparingly=sparingly, may_lack=bool(film.gaps))
         for top in {name.partition("/")[0] for name in chosen.names}:
             for name in (top, top + UNPROVED) if salvage else (top,):

@@ -12,6 +12,7 @@ from support.films import NAME
 from support.wav_files import aiff, chunk, wav
 
 import dpxpres as api
+from dpxpres.containers.interface import Source
 from dpxpres.containers.recovery.shots import TimecodeSpan
 from dpxpres.system.errors import DpxpresError, UsageError
 
@@ -118,12 +119,26 @@ def test_a_handle_stops_at_a_jump_or_the_end_and_says_so(suffix, tmp_path):
         (counted("01:00:59;25", 9, 30, drops=True), "01:01:00;00-01:01:00;03", "Drop-frame timecode skips"),
     ],
 )  # fmt: skip
-def test_timecodes_that_do_not_name_one_run_of_frames_are_refused(suffix, codes, typed, said, tmp_path):
+def test_timecodes_that_do_not_name_one_run_of_frames_are_refused(
+    suffix, codes, typed, said, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Source, "timecodes_jump", False)  # As in a TAR from elsewhere.
     assert said in refusal(packed(tmp_path, suffix, a=codes), typed)
 
 
+@pytest.mark.parametrize(
+    "tool", ["builtin", pytest.param("7z", marks=[pytest.mark.slow, pytest.mark.needs("7z")])]
+)
+def test_a_repeat_that_neither_the_ends_nor_the_shot_show_is_found_in_a_tar(tool, tmp_path, monkeypatch):
+    monkeypatch.setenv("DPXPRES_TAR_TOOL", tool)
+    codes = counted("01:00:00:00", 20)
+    codes[12:15] = codes[2:5]
+    assert "01:00:00:02 more than once" in refusal(packed(tmp_path, ".tar", a=codes), f"{codes[2]}-{codes[4]}")
+
+
 @both
-def test_an_insert_is_found_although_the_ends_of_the_scan_hide_it(suffix, tmp_path):
+def test_an_insert_is_found_although_the_ends_of_the_scan_hide_it(suffix, tmp_path, monkeypatch):
+    monkeypatch.setattr(Source, "timecodes_jump", False)  # As in a TAR from elsewhere.
     codes = counted("01:00:00:00", 20)
     codes[8:12] = counted("07:00:00:00", 4)
     file = packed(tmp_path, suffix, a=codes)

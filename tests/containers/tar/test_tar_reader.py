@@ -75,7 +75,7 @@ def test_a_blanked_header_is_not_taken_for_the_end(ours):
 
 def test_an_unmarked_copy_that_turns_to_zeros_is_not_taken_for_a_shorter_tar(reel, bench, monkeypatch):
     """An interrupted copy to a share leaves a file of the full size. Its manifest is among what is lost."""
-    monkeypatch.setattr(own_manifest, "marked", bytes)  # As earlier releases wrote it.
+    monkeypatch.setattr(own_manifest, "marked", lambda start, _: start)  # As earlier releases wrote it.
     (reel / "viewing.mov").write_bytes(b"picture" * 700_000)
     TarEngine().pack(job := bench.job(reel, ".tar"))
     data = job.output.read_bytes()

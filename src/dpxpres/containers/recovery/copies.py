@@ -41,8 +41,8 @@ class OpenCopy(Protocol):
         """Offer whatever the harvest wants and this copy has, with the help of the others' records."""
 
     @property
-    def has_starts_at_hand(self) -> bool:
-        """Whether `starts` reads nothing more from the file."""
+    def may_skip_starts(self) -> bool:
+        """Whether each of its `starts` costs a read, and nothing says that its timecodes jump."""
 
     def starts(self, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
         """Each of these frames' names with the start of its file, unproved. Not for a salvage."""

@@ -143,8 +143,8 @@ class MatroskaCopy:
                     yield name, text
 
     @property
-    def has_starts_at_hand(self) -> bool:
-        return all(self._source.holds(reel.listed.record.element.at) for reel in self._reels)
+    def may_skip_starts(self) -> bool:
+        return not all(self._source.holds(reel.listed.record.element.at) for reel in self._reels)
 
     def starts(self, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
         wanted, attached = set(names), self._attachments()

@@ -54,8 +54,8 @@ class OpenCopies:
         return {name for kind in self._kinds_of_name for name in kind}
 
     @property
-    def has_starts_at_hand(self) -> bool:
-        return self._copies[0].has_starts_at_hand
+    def may_skip_starts(self) -> bool:
+        return self._copies[0].may_skip_starts
 
     def starts(self, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
         return self._copies[0].starts(names)

@@ -57,7 +57,9 @@ class TarCopy:
             self._survey()
         return self._members or []
 
-    has_starts_at_hand = False
+    @property
+    def may_skip_starts(self) -> bool:
+        return not own_manifest.says_timecodes_jump(self._source.read(0, BLOCK))
 
     def starts(self, names: Sequence[str]) -> Iterator[tuple[str, bytes]]:
         def start(member: Found) -> bytes:

@@ -159,7 +159,7 @@ class TarEngine:
             job.storage.write(junk, sevenzip.exclusions([f"{top}/{path}" for path in job.source.inventory.junk]))
             sevenzip.write_tar(job.output, job.source.folder, manifest, junk, self._stall_seconds)
         with job.storage.amended(job.output) as file:
-            marked = own_manifest.marked(file.read(tarfile.BLOCKSIZE), by_7z=True)
+            marked = own_manifest.marked(file.read(tarfile.BLOCKSIZE), job.source.timecodes_jump, by_7z=True)
             file.seek(0)
             file.write(marked)
         _log_written(job, md5s)

@@ -21,14 +21,15 @@ _NAME = re.compile(r"[^/]*\.dpxpres-(\d{1,9})\.md5", re.DOTALL)
 _LONGEST_STEM = 230
 # The mark is the owner's name in the first header. No user's name has a colon, so no program acts on it.
 _MARK = b"dpxpres:"
+_JUMPS = b":jumps"  # A scan's timecodes jump, so its ends do not show what lies between them.
 _UNFILLED = b":7z"  # 7z does not fill the last record of 10 kB, and nothing else shows where such a TAR ends.
 _OWNER, _HEADER_CHECKSUM = slice(265, 297), slice(148, 156)
 
 
-def marked(start: bytes, *, by_7z: bool = False) -> bytes:
+def marked(start: bytes, timecodes_jump: bool = False, *, by_7z: bool = False) -> bytes:
     """The first bytes of a TAR, with the mark put in."""
     block = bytearray(start[: tarfile.BLOCKSIZE])
-    mark = b"%s%d%s" % (_MARK, VERSION, _UNFILLED if by_7z else b"")
+    mark = b"%s%d%s%s" % (_MARK, VERSION, _JUMPS * timecodes_jump, _UNFILLED * by_7z)
     block[_OWNER], block[_HEADER_CHECKSUM] = mark.ljust(32, b"\0"), b" " * 8
     block[_HEADER_CHECKSUM] = b"%06o\0 " % sum(block)
     return bytes(block) + start[tarfile.BLOCKSIZE :]
@@ -36,6 +37,10 @@ def marked(start: bytes, *, by_7z: bool = False) -> bytes:
 
 def is_marked(start: bytes) -> bool:
     return start[_OWNER].startswith(_MARK)
+
+
+def says_timecodes_jump(start: bytes) -> bool:
+    return is_marked(start) and _JUMPS in start[_OWNER]
 
 
 def is_by_7z(start: bytes) -> bool:

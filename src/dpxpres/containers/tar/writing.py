@@ -145,7 +145,7 @@ def ending(top: str, md5s: dict[str, str], size: int) -> bytes:
 
 def _parts(source: Source) -> Iterator[_Part]:
     headers = _folder_headers(source)
-    yield own_manifest.marked(next(headers))
+    yield own_manifest.marked(next(headers), source.timecodes_jump)
     yield from headers
     for entry in source.inventory.files:
         yield header(

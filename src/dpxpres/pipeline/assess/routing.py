@@ -115,7 +115,7 @@ def _failing(judged: Mapping[str, PolicyVerdict]) -> str:
 def source_of(folder: Path, listed: Inventory, record: Record) -> Source:
     """For an assessed sequence, so any gap in it has been let through."""
     has_gaps = record.has_finding(Check.GAP) or bool(record.decisions.accepted_gaps)
-    return Source(folder, listed, has_gaps, record.decisions.fps)
+    return Source(folder, listed, has_gaps, record.decisions.fps, record.findings)
 
 
 def _reason_for_tar(
