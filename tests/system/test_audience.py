@@ -262,3 +262,16 @@ def test_the_journal_of_a_private_films_split_is_closed(tree, monkeypatch):
     monkeypatch.setattr(moves, "complete", stop)
     tree.run_here(Stage.ASSESS)
     assert "secret" in next(tree.layout.journals.iterdir()).read_text() and naming(tree, "secret") == []
+
+
+@pytest.mark.slow
+def test_a_list_that_comes_after_a_private_films_deletion_puts_no_names_in_the_logs(tree):
+    tree.deliver(NAME, frames=1, place=Place.WRAP, scan="secret", width=16, height=16).chmod(0o700)
+    tree.run_here(Stage.TAR)
+    tree.take(f"{NAME}.tar")
+    tree.run_here(Stage.CLEAN_UP)
+    (late := tree.layout.folder(Place.ASSESS) / f"{NAME}.md5").write_text(f"{'1' * 32}  secret/0000001.dpx\n")
+    late.chmod(0o600)
+    assert tree.run_here(Stage.ASSESS) == 1 and naming(tree, "secret") == []
+    (faults,) = tree.layout.assessments.glob("*/*.faults.txt")
+    assert "secret/0000001.dpx" in faults.read_text() and str(faults) in tree.log(Stage.ASSESS)

@@ -14,8 +14,8 @@ from dpxpres.qc.manifests.claims import Claim, folder_of
 from dpxpres.qc.manifests.loose_manifests import Loose
 from dpxpres.qc.manifests.matcher import folded
 from dpxpres.qc.manifests.vendor_manifests import ListFile, claims_of
-from dpxpres.system import hashing
-from dpxpres.system.errors import FormatError, SourceChangedError, some_of
+from dpxpres.system import audience, hashing
+from dpxpres.system.errors import FormatError, SourceChangedError, printable, some_of
 from dpxpres.system.units import count_text
 from dpxpres.tree import films, inventory, piece_notes
 from dpxpres.tree.context import Context
@@ -191,12 +191,22 @@ def _compare(
         gone = {entry.path for one in deleted for entry in inventories[one.key].files}
         if fault := _fault(ListFile.of(loose.file, f"../{loose.file.name}", called), whole, names, gone):
             sequences = some_of([one.name for one in deleted])
-            problems.append(f"{loose.file.name} came after the frames of {sequences} were deleted. {fault}")
+            said = _for_the_logs(context, deleted[0], loose, fault)
+            problems.append(f"{loose.file.name} came after the frames of {sequences} were deleted. {said}")
         else:
             late = replace(
                 late, passed=(*late.passed, *(one.key for one in deleted)), called=(*late.called, called)
             )
     return replace(late, problem=" ".join(problems), cure=_LATE_CURE) if problems else late
+
+
+def _for_the_logs(context: Context, record: Record, loose: Loose, fault: str) -> str:
+    """A fault names files, so a private film's goes among its assessment files instead."""
+    home = context.records.files_of(record)
+    if audience.of((), behind=[home]).is_public:
+        return fault
+    context.storage.write(path := home / f"{loose.file.name}.faults.txt", f"{printable(fault)}\n", replace=True)
+    return f"It does not vouch for them, and {path} says why."
 
 
 def _stored_digests(listed: Inventory) -> loose_manifests.DigestsOf:
