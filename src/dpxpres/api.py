@@ -1,6 +1,7 @@
 """The interface for scripts: `dpxpres.pack`, `dpxpres.ls`, `dpxpres.verify` and `dpxpres.unwrap`.
 
-Each does what the command of its name does, and raises DpxpresError where the command would fail.
+Each does what the command of its name does, and raises DpxpresError where the command would fail. Like the
+command, it loads only the modules that it needs.
 """
 
 import os
@@ -12,15 +13,10 @@ from pathlib import Path
 from typing import Literal
 
 import dpxpres.containers.ls
-import dpxpres.containers.pack
-import dpxpres.containers.verify
 from dpxpres import config
 from dpxpres.config import settings_for_reading
-from dpxpres.containers import whole_file
 from dpxpres.containers.ls import Listing
-from dpxpres.containers.pack import left_out
 from dpxpres.containers.recovery.selection import Selection, ranges
-from dpxpres.containers.unwrap import restore
 from dpxpres.system import units
 from dpxpres.system.errors import DpxpresError, UsageError, explain
 from dpxpres.system.s3 import local_output, path_from
@@ -83,6 +79,8 @@ def pack(
     `accept_gaps` is the same as `accept="gap"`.
     Unless `ignore_manifest`, a folder that differs from its vendor's checksums is not packed.
     """
+    from dpxpres.containers import pack as packing
+
     try:
         rate = None if fps is None else units.parse_rate(str(fps))
     except ValueError as error:
@@ -91,10 +89,10 @@ def pack(
     with _explained():
         source, file = Path(os.path.abspath(folder)), Path(os.path.abspath(local_output(output)))
         settings = config.load(options={"engine": engine})
-        listed, packed = dpxpres.containers.pack.pack(
+        listed, packed = packing.pack(
             source, file, settings, accept=checks, fps=rate, ignore_manifest=ignore_manifest
         )
-    omitted = left_out(listed, keeps_empty_folders=file.suffix.lower() == ".tar")
+    omitted = packing.left_out(listed, keeps_empty_folders=file.suffix.lower() == ".tar")
     md5s = {f"{source.name}/{path}": md5 for path, md5 in packed.source_md5s.items()}
     return PackResult(file, packed.size, packed.md5, md5s, (*omitted, *packed.warnings, *packed.alerts))
 
@@ -106,10 +104,13 @@ def verify(file: str | os.PathLike[str], *, against: str | os.PathLike[str] | No
     A file that checksums do not cover does not pass.
     With `against`, the files must also be exactly the files of that folder.
     """
+    from dpxpres.containers import verify as verifying
+    from dpxpres.containers import whole_file
+
     with _explained():
         settings = settings_for_reading(config.load)
         folder, path = None if against is None else Path(against), path_from(file)
-        contents = dpxpres.containers.verify.verify(path, folder, settings, whole_file.Lookup(settings).of(path))
+        contents = verifying.verify(path, folder, settings, whole_file.Lookup(settings).of(path))
     contents.require_proved(path)
     return VerifyResult(contents.md5s, contents.size, contents.proved, contents.warnings)
 
@@ -132,6 +133,8 @@ def unwrap(
     `sound` adds each range's stretch of sound. With `salvage`, damage raises no error: see `is_whole`.
     `file` may be a list: of damaged copies with `salvage`, or of the pieces of a split with `join`.
     """
+    from dpxpres.containers.unwrap import restore
+
     files = list(map(path_from, [file] if isinstance(file, str | os.PathLike) else file))
     if frames is not None and not isinstance(frames, str):
         frames = ",".join(f"{first}-{last}" for first, last in ranges(sorted(set(frames))))
