@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from dpxpres.formats import csv, text
@@ -51,6 +52,11 @@ def read(path: Path) -> Listed:
         if path.is_symlink():
             raise  # A list that cannot be reached is not an empty list.
         return Listed()
+    return _parsed(data, path)
+
+
+@lru_cache(maxsize=1)  # Each deletion reads the file again.
+def _parsed(data: bytes, path: Path) -> Listed:
     lines = _lines(data, path)
     objects = {name for line in lines for name in _objects(line)}
     for line in filter(text.is_legacy, lines):  # Such a byte may as well be a dash, a quote or a space.
