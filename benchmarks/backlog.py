@@ -1,8 +1,8 @@
 """Each command's CPU time must grow in step with the number of sequences, and an idle run must stay cheap.
 
-    python benchmarks/backlog.py [--sequences 20000] [--finished 20000] [--copies] [--assess] [--in FOLDER]
+    python benchmarks/backlog.py [--sequences 20000] [--finished 20000] [--copies] [--assess] [--one-list]
 
-Takes that many tiny scans through every stage, and then a tenth as many. A manifest lies beside each folder, and
+Takes a tenth of that many tiny scans through every stage, and then all. A manifest lies beside each folder, and
 for half of them it has another name. A command misses if it takes over 13 times as long in the larger tree.
 MediaConch and MediaInfo are asked once for each command, and their answers are used again: they cost the same for
 every sequence, and would hide the rest. Last, a finished record is copied under other names, and an idle `run`
@@ -58,16 +58,18 @@ def new_tree(folder: Path, *, copies: bool) -> Layout:
     return Layout(root)
 
 
-def deliver(layout: Layout, count: int, *, all_to_assess: bool) -> None:
+def deliver(layout: Layout, count: int, *, all_to_assess: bool, one_list: bool) -> None:
     for number in range(count):
         kind, place = [*KINDS.items()][number % len(KINDS)]
         folder = layout.sequence(Place.ASSESS if all_to_assess else place, f"N_{number // len(KINDS)}{kind}")
         synthetic.write_scan(folder, 2, width=32, height=32, seed=number)
-        lines = "".join(f"{hashing.md5_file(frame)}  {frame.name}\n" for frame in folder.iterdir())
-        (folder.parent / f"{folder.name if 'B' in kind else f'reel{number}'}.md5").write_text(lines)
+        above = f"{folder.name}/" if one_list else ""
+        name = "all" if one_list else folder.name if "B" in kind else f"reel{number}"
+        with open(folder.parent / f"{name}.md5", "a") as manifest:
+            manifest.writelines(f"{hashing.md5_file(frame)}  {above}{frame.name}\n" for frame in folder.iterdir())
 
 
-def journey(layout: Layout, count: int, *, copies: bool, only_assess: bool = False) -> dict[str, float]:
+def journey(layout: Layout, count: int, options: argparse.Namespace) -> dict[str, float]:
     """The CPU seconds of each command."""
     seconds = {}
 
@@ -77,13 +79,13 @@ def journey(layout: Layout, count: int, *, copies: bool, only_assess: bool = Fal
             seconds[command] = measure([sys.executable, __file__, "--root", layout.root, *words]).cpu
             print(f"  {count:,}: {command} {seconds[command]:.1f} s", flush=True)
 
-    deliver(layout, count // len(KINDS) * len(KINDS), all_to_assess=only_assess)
+    deliver(layout, count // len(KINDS) * len(KINDS), all_to_assess=options.assess, one_list=options.one_list)
     time("assess")
-    if only_assess:
+    if options.assess:
         assert not any(layout.folder(Place.ASSESS).iterdir())
         return seconds
     time("rawcook", "post-rawcook", "tar", "status")
-    if copies:
+    if options.copies:
         time("store")
     else:
         settings = config.load(layout.root)
@@ -115,12 +117,12 @@ def main() -> bool:
     parser.add_argument("--finished", type=int, default=20_000)
     parser.add_argument("--copies", action="store_true", help="use `store` in place of an ingest log")
     parser.add_argument("--assess", action="store_true", help="put every scan through `assess`, and stop there")
-    parser.add_argument("--in", dest="place", type=Path)
+    parser.add_argument("--one-list", action="store_true", help="have one manifest cover all the folders")
+    parser.add_argument("--in", dest="place", type=Path, help="where to make the trees, such as /dev/shm")
     options = parser.parse_args()
     with scratch(options.place) as folder:
         large, small, empty = (new_tree(folder / name, copies=options.copies) for name in ("a", "b", "c"))
-        many = journey(large, options.sequences, copies=options.copies, only_assess=options.assess)
-        few = journey(small, options.sequences // 10, copies=options.copies, only_assess=options.assess)
+        few, many = journey(small, options.sequences // 10, options), journey(large, options.sequences, options)
         met = [
             judge(f"{command}: {seconds:.1f} s, {growth:.1f}x a tenth", growth <= 10 * MOST_GROWTH)
             for command, seconds in many.items()

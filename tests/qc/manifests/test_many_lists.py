@@ -126,7 +126,7 @@ def test_a_list_that_was_away_for_a_moment_is_still_compared(tree, monkeypatch):
     add_others(tree.layout.folder(Place.ASSESS))
     folder = tree.deliver("N_1_01of01", place=Place.WRAP, **SMALL | {"frames": 5})
     assert tree.run_here(Stage.TAR) == 0
-    late, real = send_list(tree, folder := tree.folder(folder.name), "reel.md5"), loose_manifests.entries_of
+    late, real = send_list(tree, folder := tree.folder(folder.name), "reel.md5"), loose_manifests.read
     late.write_text("0" * 32 + late.read_text()[32:])
 
     def while_away(file):
@@ -137,7 +137,7 @@ def test_a_list_that_was_away_for_a_moment_is_still_compared(tree, monkeypatch):
             away.rename(late)
 
     with monkeypatch.context() as patch:
-        patch.setattr(loose_manifests, "entries_of", while_away)
+        patch.setattr(loose_manifests, "read", while_away)
         tree.run_here(Stage.ASSESS)
     tree.take("N_1_01of01.tar")
     assert (tree.run_here(Stage.CLEAN_UP), tree.held()) == (1, {folder.name: "manifest"})

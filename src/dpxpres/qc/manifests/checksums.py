@@ -2,11 +2,17 @@
 
 import base64
 import re
+from array import array
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from dpxpres.formats import text
+from dpxpres.qc.manifests.matcher import folded, tidy
+
+_ANY_STEP = "/"  # A folder in a legacy code page may have any name.
 # By the length of a checksum in hexadecimal, what one with no label may be. All are computed from one read.
 _UNLABELLED = {
     8: ("xxh32", "crc32"),
@@ -137,6 +143,24 @@ class ChecksumList:
     renamed: Mapping[str, str] = field(default_factory=dict)  # New paths, by those that earlier lists give.
     ignored: Sequence[str] = ()  # Patterns of the files that a check is to pass over.
     failed: Sequence[str] = ()  # The files that were damaged when the list was made.
+
+    def mentioning(self, name: str) -> list[Checksum]:
+        """The entries, in order, that may lie below a folder of that name. `position_in` has the last word."""
+        steps = (folded(name.rpartition("/")[2]), _ANY_STEP)
+        places = sorted(at for step in steps for in_folder in self._by_step.get(step, ()) for at in in_folder)
+        return [self.entries[at] for at in places]
+
+    @cached_property
+    def _by_step(self) -> Mapping[str, list[Sequence[int]]]:
+        """For each step of a written folder, the places of that folder's entries."""
+        by_folder: defaultdict[str, array[int]] = defaultdict(lambda: array("I"))
+        by_step = defaultdict[str, list[Sequence[int]]](list)
+        for at, entry in enumerate(self.entries):
+            by_folder[tidy(entry.path).rpartition("/")[0]].append(at)
+        for folder, places in by_folder.items():
+            for step in [_ANY_STEP] if text.is_legacy(folder) else {*map(folded, folder.split("/"))}:
+                by_step[step].append(places)
+        return by_step
 
 
 def checksum(

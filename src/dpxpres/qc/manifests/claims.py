@@ -238,7 +238,7 @@ class Claims:
         fitted: list[tuple[Checksum, Fit | None, bool]] = []
         best: dict[str, tuple[bool, int]] = {}
         is_bare = self._may_mean_subfolders(listed.entries, home)
-        for entry, written, is_ours in self._for_this_folder(listed.entries, home, called):
+        for entry, written, is_ours in self._for_this_folder(self._lines_for(listed, called), home, called):
             may_have_left = self._is_piece and (called is not None or _may_be_for_a_frame(manifest, written))
             imagined_in = self._frame_folders if may_have_left and is_frame(written) else ()
             at_any_depth = is_bare and is_frame(written)
@@ -268,6 +268,13 @@ class Claims:
                 self._absent.append(
                     AbsentFile(manifest, home + written if listed.starts_above else written, is_owed)
                 )
+
+    def _lines_for(self, listed: ChecksumList, called: str | None) -> Sequence[Checksum]:
+        """Spares `_for_this_folder` the lines that it would leave out, as a list may cover many folders."""
+        near = listed.mentioning(called) if called else []
+        outside = (entry.path for entry in near if entry.path not in self._matcher)
+        is_named = called and any(position_in(folder_of(path), called) is not None for path in outside)
+        return near if is_named else listed.entries
 
     def _is_in_another_part(self, manifest: str, written: str) -> bool:
         return manifest in self._shared and self._shared[manifest].fit(written) is not None

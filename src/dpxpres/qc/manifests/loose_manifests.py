@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dpxpres.qc import leftovers, manifests
-from dpxpres.qc.manifests import Checksum, checksums, compressed, signs
+from dpxpres.qc.manifests import Checksum, ChecksumList, checksums, compressed, signs
 from dpxpres.qc.manifests.claims import folder_of, position_in
 from dpxpres.qc.manifests.matcher import folded
 from dpxpres.qc.manifests.vendor_manifests import ListFile
@@ -80,12 +80,16 @@ def _is_a_list(loose: Loose) -> bool:
     return False
 
 
-def entries_of(file: Path) -> Sequence[Checksum]:
-    """Empty for a list that cannot be read. Of one that is too large, those in its start."""
+def read(file: Path) -> ChecksumList:
+    """Empty for a list that cannot be read. Of one that is too large, it has the entries in its start."""
     try:
-        return manifests.read(ListFile.of(file, file.name).data, file.name).entries
+        return manifests.read(ListFile.of(file, file.name).data, file.name)
     except (FormatError, PermissionError):
-        return ()
+        return ChecksumList()
+
+
+def entries_of(file: Path) -> Sequence[Checksum]:
+    return read(file).entries
 
 
 def is_too_large(file: Path) -> bool:
@@ -131,15 +135,16 @@ def called_in(
     so a list that has none of those names is tried on a few frames. One that cannot be read is for the folders
     that it mentions, or for those that it lies beside if it is called just `checksums.pdf` or the like.
     """
-    if not (entries := entries_of(file)):
+    if not (whole := read(file)).entries:
         with suppress(PermissionError):
             seen = signs.Glimpse.of(ListFile.of(file, file.name).data)
             is_mentioned = any(re.search(rf"(?<![\w-]){re.escape(name)}[/\\]", seen.text) for name in names)
             if is_mentioned or (is_beside and names_nothing(file.name)):
                 return ""
-    folders = {folder_of(entry.path) for entry in entries}
     matcher = manifests.Matcher(entry.path for entry in listed.files)
     for name in names:
+        entries = whole.mentioning(name)
+        folders = {folder_of(entry.path) for entry in entries}
         places = {written: at for written in folders if (at := position_in(written, name)) is not None}
         below = (
             manifests.tidy(entry.path).split("/", places[written] + 1)[-1]
@@ -150,7 +155,7 @@ def called_in(
             return name
     if any(is_named_for(file.name, name) for name in names):
         return ""
-    return _called_by_content(entries, digests_of, matcher)
+    return _called_by_content(whole.entries, digests_of, matcher)
 
 
 def _called_by_content(
@@ -192,6 +197,10 @@ def is_all_for(file: Path, called: Collection[str], present: Container[str]) -> 
     """Whether each of its lines is for one of these folders, or for a loose file that is `present` beside it."""
     if "" in called:
         return True
-    written = (manifests.tidy(entry.path) for entry in entries_of(file))
+    whole = read(file)
+    written = (manifests.tidy(entry.path) for entry in whole.entries)
     folders = {folder_of(path) for path in written if not (has_junk_name(path) or path in present)}
-    return all(any(position_in(folder, name) is not None for name in called) for folder in folders)
+    for name in called:
+        near = {folder_of(entry.path) for entry in whole.mentioning(name)}
+        folders -= {folder for folder in near if position_in(folder, name) is not None}
+    return not folders

@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,10 @@ _NUL_ENDED = re.compile(r"[0-9a-f]{32,128} [ *][^\0\n]+\0")  # `md5sum --zero`.
 _JSON = re.compile(r'(?:\s*+(?://|#|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[{\]])')
 _LONGEST_NOTE = 4096
 _AS_TEXT = "plain UTF-8 text or CSV"
+_SAMPLES, _MANY_FOLDERS = 32, 8
+
+# Each of a list's folders asks for it in turn, so the last few that cover many are kept with their name and bytes.
+_shared: deque[tuple[str, bytes, ChecksumList]] = deque(maxlen=2)
 
 
 class UnreadList(FormatError):
@@ -35,9 +40,16 @@ def read(data: bytes, origin: str) -> ChecksumList:
     """What a list says. `origin` is its path. Raises FormatError if none of it can be read."""
     if len(data) > LARGEST:
         raise OversizeList(origin)
-    if (compressed.is_compressed(data) and not compressed.is_document(data)) or compressed.is_tar(data):
-        return _read_members(data, origin)
-    return _read_text(data, origin)
+    name = origin.removeprefix("../")
+    for known_name, known_data, listed in tuple(_shared):
+        if (known_name, known_data) == (name, data):
+            return listed
+    is_packed = (compressed.is_compressed(data) and not compressed.is_document(data)) or compressed.is_tar(data)
+    listed = _read_members(data, origin) if is_packed else _read_text(data, origin)
+    samples = listed.entries[:: len(listed.entries) // _SAMPLES + 1]
+    if len({tidy(entry.path).rpartition("/")[0] for entry in samples}) >= _MANY_FOLDERS:
+        _shared.append((name, data, listed))
+    return listed
 
 
 def _read_text(data: bytes, origin: str) -> ChecksumList:
