@@ -9,6 +9,7 @@ from support.command import contents
 from support.junk import DS_STORE
 from support.tree import SCAN, restored
 
+from dpxpres.archive.confirming import Inquiry
 from dpxpres.archive.ingest_log import reader
 from dpxpres.formats.frames import synthetic
 from dpxpres.tree.layout import Place, Stage
@@ -127,6 +128,12 @@ def test_a_film_in_part_whole_search_log_is_left_alone(tree, folder):
     assert (clean(tree), folder.exists()) == (0, True)
     tree.layout.part_whole_search.write_text("N_123\nN_1\n")
     assert (clean(tree), folder.exists()) == (0, False)
+
+
+def test_a_film_that_is_listed_during_the_checks_is_left_alone(tree, folder, monkeypatch):
+    tree.confirm(FILE)
+    monkeypatch.setattr(Inquiry, "require_no_objection", lambda *_: tree.layout.part_whole_search.write_text(NAME))
+    assert (clean(tree), folder.exists()) == (0, True)
 
 
 def test_a_folder_from_the_old_scripts_needs_trust_log_and_a_recent_exact_line(tree, tmp_path):

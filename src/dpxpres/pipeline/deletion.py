@@ -60,6 +60,7 @@ def _delete(
         return None
     context.require_unique_name(place, record)
     last_look(place, record)
+    _require_unlisted(context, name)  # Again, as the checks above may have read the whole folder.
     if packed is None:
         context.records.save_inventory(record, packed := listed)
     deletion = record.deletion or Deletion(now(), ingested)
