@@ -164,6 +164,28 @@ def test_a_list_that_has_just_been_rewritten_stops_a_hand_over_and_a_deletion(
     assert (tree.run_here(stage), tree.held(), tree.handed_over()) == (1, {folder.name: "manifest"}, [])
 
 
+@pytest.mark.slow
+def test_a_list_that_was_being_copied_again_is_not_judged_by_its_start(tree, monkeypatch):
+    add_others(tree.layout.folder(Place.ASSESS))
+    folder = tree.deliver("N_1_01of01", place=Place.WRAP, **SMALL | {"frames": 5})
+    assert tree.run_here(Stage.TAR) == 0
+    late = send_list(tree, tree.folder(folder.name), "reel.md5")
+    late.write_text(whole := "0" * 32 + late.read_text()[32:])
+    date, real = late.stat().st_mtime_ns, loose_index.Lying.likely
+
+    def once_the_copy_has_begun(*arguments):
+        late.write_text("")
+        return real(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loose_index.Lying, "likely", once_the_copy_has_begun)
+        tree.run_here(Stage.ASSESS)
+    late.write_text(whole)
+    os.utime(late, ns=(date, date))
+    tree.take("N_1_01of01.tar")
+    assert (tree.run_here(Stage.CLEAN_UP), tree.held()) == (1, {folder.name: "manifest"})
+
+
 def test_a_list_of_only_the_stills_is_picked(tmp_path):
     add_others(tmp_path)
     (tmp_path / "can.md5").write_text(f"{md5('can', 99)}  can.tif\n")

@@ -285,7 +285,11 @@ def _with_new_lists(context: Context, place: Place, record: Record, listed: Inve
     lying = _within_reach(context, place)
     unsifted = _unsifted(record, lying, listed)
     likely = {loose for lists in unsifted for loose in lists.likely(names, listed, digests_of)}
-    for loose in _unseen(context, record, lying, likely, listed):
+    for found in _unseen(context, record, lying, likely, listed):
+        if (loose := loose_manifests.as_it_is_now(found)) != found:
+            unsifted = []  # A copy tool may yet give it its old size and date again.
+        if loose is None:
+            continue
         name = loose.file.name
         try:
             called = loose_manifests.called_in(

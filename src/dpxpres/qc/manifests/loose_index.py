@@ -43,12 +43,14 @@ class ListIndex:
         self._sampled: set[str] = set()  # The numbers of a few frames from each folder of each list.
 
     def add(self, lists: Iterable[Loose]) -> set[Loose]:
-        """Returns those that were not there to be read."""
+        """Returns those that were not there to be read, or have changed since they were found."""
         absent = set()
         for loose in (one for one in lists if one not in self._added):
             try:
                 keys = self._keys_of(loose.file)
             except FileNotFoundError:
+                keys = None
+            if keys is None or loose_manifests.as_it_is_now(loose) != loose:
                 absent.add(loose)
                 continue
             for key in keys:

@@ -55,6 +55,11 @@ def among(folder: Path, names: Sequence[str]) -> list[Loose]:
     return [*filter(None, found)]
 
 
+def as_it_is_now(loose: Loose) -> Loose | None:
+    """What is known of very many lists may be seconds old, and one may be half way through being copied again."""
+    return next(iter(among(loose.file.parent, [loose.file.name])), None)
+
+
 @lru_cache(maxsize=1 << 16)
 def _as_a_list(file: str, size: int, mtime_ns: int, mtime: float, is_open: bool) -> Loose | None:
     loose = Loose(Path(file), f"{size} {mtime_ns}{'' if is_open else ' unreadable'}", mtime)
