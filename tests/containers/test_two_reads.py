@@ -5,6 +5,7 @@ import functools
 import logging
 import os
 import shutil
+import threading
 from dataclasses import replace
 
 import pytest
@@ -35,23 +36,29 @@ def frame(reel):
     return sorted(reel.rglob("*.dpx"))[2]
 
 
-def spoil_one_read(monkeypatch, frame, call):
-    """Flip a bit of the frame's picture in one `pread`, which is the first read, or `preadv`, the second."""
-    real, fired = getattr(os, call), []
+def spoil_one_read(monkeypatch, frame, which):
+    """Flip a bit of the frame's picture in the "first" read, or in the "second", which goes past the cache."""
+    real, fired, past_cache = os.preadv, [], threading.local()
 
     def spoiled(descriptor, wanted, offset):
-        result = real(descriptor, wanted, offset)
-        count = len(result) if call == "pread" else result
+        count = real(descriptor, wanted, offset)
         if fired or count < 3000 or not os.path.samestat(os.fstat(descriptor), frame.stat()):
-            return result
-        if offset + count < frame.stat().st_size:  # A band that is read only to choose a context model.
-            return result
-        fired.append(True)
-        data = bytearray(result) if call == "pread" else wanted[0]
-        data[count - 99] ^= 0x10
-        return bytes(data) if call == "pread" else result
+            return count
+        # A band that is read only to choose a context model does not reach the end.
+        if offset + count == frame.stat().st_size and getattr(past_cache, "read", "first") == which:
+            fired.append(True)
+            wanted[0][count - 99] ^= 0x10
+        return count
 
-    monkeypatch.setattr(os, call, spoiled)
+    def second(*arguments, real=uncached.UncachedReader.read_into):
+        past_cache.read = "second"
+        try:
+            return real(*arguments)
+        finally:
+            del past_cache.read
+
+    monkeypatch.setattr(os, "preadv", spoiled)
+    monkeypatch.setattr(uncached.UncachedReader, "read_into", second)
     return fired
 
 
@@ -63,14 +70,14 @@ def with_proven_md5s(job):
 
 @pytest.mark.parametrize("engine", OURS)
 def test_a_bad_first_read_fails_and_no_other_engine_is_tried(engine, bench, reel, frame, monkeypatch):
-    spoil_one_read(monkeypatch, frame, "pread")
+    spoil_one_read(monkeypatch, frame, "first")
     with pytest.raises(ReadsDisagreeError, match=frame.name):
         choice.pack([engine, engine], bench.job_for(engine, reel))
 
 
 @pytest.mark.parametrize("engine", ALL)
 def test_a_bad_second_read_fails(engine, bench, reel, frame, monkeypatch):
-    spoil_one_read(monkeypatch, frame, "preadv")
+    spoil_one_read(monkeypatch, frame, "second")
     with pytest.raises(ReadsDisagreeError, match=frame.name):
         engine.pack(bench.job_for(engine, reel))
 
@@ -90,7 +97,7 @@ def test_long_files_are_read_ahead_for_their_second_read_and_none_stays_open(
             source_files.md5s(source, 4, unwatched, uncached=True)
     else:
         if fault:
-            spoil_one_read(monkeypatch, frame, "preadv")
+            spoil_one_read(monkeypatch, frame, "second")
         found = source_files.md5s(source, 4, unwatched, uncached=True)
         differing = [reel / path for path in expected if found[path] != expected[path]]
         assert differing == ([frame] if fault else [])
@@ -111,7 +118,7 @@ def test_a_file_that_spans_blocks_of_a_tar_is_opened_once_for_its_first_read(ben
 @pytest.mark.parametrize("name", ["out.mkv", "out.tar"])
 def test_pack_leaves_no_file_after_a_bad_read(name, tmp_path, reel, frame, monkeypatch):
     monkeypatch.setenv("DPXPRES_ENGINE", "builtin")
-    spoil_one_read(monkeypatch, frame, "pread")
+    spoil_one_read(monkeypatch, frame, "first")
     with pytest.raises(ReadsDisagreeError, match=frame.name):
         pack.pack(reel, tmp_path / name, config.load(None))
     assert not (tmp_path / name).exists()
@@ -120,7 +127,7 @@ def test_pack_leaves_no_file_after_a_bad_read(name, tmp_path, reel, frame, monke
 @pytest.mark.parametrize("engine", ALL)
 def test_a_proven_md5_stands_for_the_second_read(engine, bench, reel, frame, monkeypatch):
     job = with_proven_md5s(bench.job_for(engine, reel))
-    fired = spoil_one_read(monkeypatch, frame, "preadv")
+    fired = spoil_one_read(monkeypatch, frame, "second")
     assert engine.pack(job).source_md5s == {entry.path: entry.md5 for entry in job.source.inventory.files}
     assert not fired
 
@@ -128,7 +135,7 @@ def test_a_proven_md5_stands_for_the_second_read(engine, bench, reel, frame, mon
 @pytest.mark.parametrize("engine", OURS)
 def test_a_read_that_differs_from_a_proven_md5_fails(engine, bench, reel, frame, monkeypatch):
     job = with_proven_md5s(bench.job_for(engine, reel))
-    spoil_one_read(monkeypatch, frame, "pread")
+    spoil_one_read(monkeypatch, frame, "first")
     with pytest.raises(SourceChangedError, match=frame.name):
         engine.pack(job)
 

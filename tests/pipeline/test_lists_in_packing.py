@@ -16,6 +16,7 @@ from support.tree import FRAME_SIZE, SCAN, Tree
 from support.wav_files import wav
 
 import dpxpres
+from dpxpres.containers import source_files
 from dpxpres.containers.matroska.engine import BuiltinEngine
 from dpxpres.formats.frames import synthetic
 from dpxpres.pipeline import estimate, run
@@ -263,7 +264,8 @@ def test_an_absent_file_holds_it_before_anything_is_packed(tree):
 
 def spoil_in_cache(file, patch):
     """Whole reads of the frame are wrong, until it is dropped from the cache."""
-    frame, cached, pread, fadvise, real_open = file.stat(), [True], os.pread, os.posix_fadvise, open
+    frame, cached = file.stat(), [True]
+    read_into, fadvise, real_open = source_files.read_into, os.posix_fadvise, open
 
     def is_ours(descriptor):
         return os.path.samestat(os.fstat(descriptor), frame)
@@ -285,7 +287,11 @@ def spoil_in_cache(file, patch):
         is_frame = mode == "rb" and str(file).endswith(FRAME) and not options.get("opener")
         return Cached(file) if is_frame else real_open(file, mode, *more, **options)
 
-    patch.setattr(os, "pread", lambda descriptor, *more: spoiled(descriptor, pread(descriptor, *more)))
+    def cached_read(into, path, descriptor, *more):
+        read_into(into, path, descriptor, *more)
+        into[:] = spoiled(descriptor, bytes(into))
+
+    patch.setattr(source_files, "read_into", cached_read)
     patch.setattr(os, "posix_fadvise", advised)
     patch.setattr(builtins, "open", cached_open)
 

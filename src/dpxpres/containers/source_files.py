@@ -24,7 +24,6 @@ from dpxpres.tree.inventory import Entry
 
 _CURE = "Let the delivery finish, then try again."
 _BATCH_FILES = 64
-_CHUNK = 1 << 19
 _FEWEST_READERS = 4  # A read past the cache gets no read-ahead, so several must be under way.
 
 
@@ -67,14 +66,16 @@ def blocks(source: Source, entry: Entry) -> Iterator[bytes]:
 
 
 def read_into(into: memoryview, path: str, descriptor: int, size: int, start: int = 0) -> None:
-    """Fill `into` from an open source file of `size` bytes. Small reads stay in the CPU's cache."""
-    read = ebml.from_file(descriptor, path)
+    """Fill `into` from an open source file of `size` bytes."""
     uncached.fetch_ahead(descriptor, start, len(into))
-    for offset in range(0, len(into), _CHUNK):
-        chunk = read(start + offset, count := min(_CHUNK, len(into) - offset))
-        if len(chunk) < count:
+    while into:
+        try:
+            count = os.preadv(descriptor, [into], start)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, path) from None
+        if not count:
             raise _resized(path, size)
-        buffers.copy(chunk, into[offset : offset + count])
+        into, start = into[count:], start + count
 
 
 class FirstRead:
@@ -119,8 +120,8 @@ class SourceFile:
         self._digest.update(data)
         return data
 
-    def whole(self, pool: buffers.Buffers) -> memoryview:
-        read_into(data := pool.take(self.size), self.path, self._descriptor, self.size)
+    def stretch(self, start: int, count: int, pool: buffers.Buffers) -> memoryview:
+        read_into(data := pool.take(count), self.path, self._descriptor, self.size, start)
         return data
 
     def take_pieces(self, count: int, piece: int = hashing.BLOCK) -> Iterator[bytes]:

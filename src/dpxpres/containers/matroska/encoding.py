@@ -71,7 +71,7 @@ class FrameReader:
         with source_files.opened(self._folder, entry) as file:
             if entry.size > self.raster.size + 2 * MAX_EXTRA:  # Refuse it before taking memory for it.
                 self._header(file, file.read(0, HEADER_BYTES))
-            data = file.whole(pool or Buffers())
+            data = file.stretch(0, entry.size, pool or Buffers())
             return Loaded(entry, data, self._header(file, data))
 
     def wrapping(self, frame: Loaded, *, padded: bool, md5: str = "") -> Wrapping:
@@ -92,14 +92,15 @@ class FrameReader:
         residue = len(reversibility.frame(first, self.mask)) - sampled[0]
         return len(reversibility.picture_track(self.mask)) + len(frames) * ((max(sampled) + residue) * 5 // 4 + 16)
 
-    def _bands(self, offsets: Sequence[int], size: int) -> list[bytes]:
-        bands = []
-        frames = sampling.away_from_leader(self.picture.scan.frames, len(offsets))
-        for entry, offset in zip(frames, offsets, strict=True):
+    def _bands(self, offsets: Sequence[int], size: int) -> list[memoryview]:
+        def band(chosen: tuple[Entry, int]) -> memoryview:
+            entry, offset = chosen
             with source_files.opened(self._folder, entry) as file:
-                start = self._header(file, file.read(0, HEADER_BYTES)).image_start + offset
-                bands.append(file.read(start, size).ljust(size, b"\0"))  # `load` refuses a file that shrinks.
-        return bands
+                header = self._header(file, file.read(0, HEADER_BYTES))
+                return file.stretch(header.image_start + offset, size, Buffers())
+
+        frames = sampling.away_from_leader(self.picture.scan.frames, len(offsets))
+        return side_by_side(band, zip(frames, offsets, strict=True))
 
     def _outside(self, entry: Entry) -> Wrapping:
         with source_files.opened(self._folder, entry) as file:
