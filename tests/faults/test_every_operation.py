@@ -7,8 +7,8 @@ import sys
 import pytest
 from support.command import REPOSITORY
 
-SHARDS = 4
-SAMPLED_SHARD = {"full": 3, "io": 0}  # So that the two strike different operations.
+SHARDS = 12  # Short ones, so that no core idles while the last is finished.
+SAMPLED_SHARD = {"full": 3, "io": 0}  # Of every four, so that the two strike different operations.
 SAMPLE_EVERY = 97  # A prime, so that it falls in step with no repeated series of operations.
 FAULTS = {"kill": "kill -9", "full": "a full disk", "io": "an I/O error"}
 
@@ -45,13 +45,13 @@ def test_a_sample_of_the_operations_survives(tmp_path, other_file_system, start,
         (fault, shard)
         for fault in FAULTS
         for shard in range(SHARDS)
-        if fault == "kill" or shard == SAMPLED_SHARD[fault] or os.environ.get("SWEEP_EVERYTHING")
+        if fault == "kill" or shard % 4 == SAMPLED_SHARD[fault] or os.environ.get("SWEEP_EVERYTHING")
     ],
 )
 def test_a_split_both_routes_and_a_hand_over_across_file_systems_survive(
     tmp_path, other_file_system, fault, shard
 ):
-    assert sweep("plain", fault, shard, SHARDS, tmp_path, other_file_system) > 50
+    assert sweep("plain", fault, shard, SHARDS, tmp_path, other_file_system) > 16
 
 
 @pytest.mark.slow
