@@ -83,7 +83,7 @@ def test_it_is_not_run_in_a_dry_run_nor_while_the_frames_are_kept(film):
     film.clean_up()
     film.clean_up()
     asked = [json.loads(line)["md5"] for line in (film.home / "asked").read_text().splitlines()]
-    assert asked == [film.md5, film.md5[::-1]]
+    assert asked == [film.md5, film.md5[::-1], film.md5]
 
 
 @pytest.mark.needs("sleep")
@@ -126,3 +126,13 @@ def test_a_repository_may_be_searched_by_checksum(film, if_unknown):
     )
     film.tree.configure(confirm_command=f"[{stand_in(film.home, 'search', source)}]")
     film.clean_up(deletes=True)
+
+
+def test_the_frames_stay_if_false_checksums_make_the_repository_throw_its_copy_out(film):
+    (held := film.home / "held").write_text(film.md5)
+    source = (
+        f"import json, pathlib, sys\nheld = pathlib.Path({str(held)!r})\n"
+        "print(held.read_text()) if json.load(sys.stdin)['md5'] == held.read_text() else held.write_text('')"
+    )
+    film.tree.configure(confirm_command=f"[{stand_in(film.home, 'strict', source)}]")
+    assert "does not have it" in film.waits_for()

@@ -54,17 +54,21 @@ class Repository:
             record, answer = checksums.judge(self._context, record, reported, "command", "The repository reports")
             answers.append(answer)
         against = [answer for answer in answers if not isinstance(answer, Confirmation)]
-        if answers and not against:
-            self._require_no_echo(asked, printed)
+        if answers and not against and self._may_be_echo(asked, printed):
+            self._require_no_echo(asked)
+            return self._answer(record)  # False checksums may have made the repository throw its copy out.
         return record, next(iter([*against, *answers]), Waiting("the repository does not have it yet."))
 
-    def _require_no_echo(self, record: Record, printed: list[Reported]) -> None:
-        """It is given our checksums, as a repository may be searched by them. So try it once with false ones."""
+    def _may_be_echo(self, record: Record, printed: list[Reported]) -> bool:
+        """A deletion that has begun has passed the trial, and has left no other whole copy to fall back on."""
         assert record.output is not None
         given = record.output.digests
-        if self._is_no_echo or any(reported.algorithm not in given for reported in printed):
-            return
-        false = {algorithm: digest[::-1] for algorithm, digest in given.items()}
+        return not (self._is_no_echo or record.deletion) and all(one.algorithm in given for one in printed)
+
+    def _require_no_echo(self, record: Record) -> None:
+        """It is given our checksums, as a repository may be searched by them. So try it once with false ones."""
+        assert record.output is not None
+        false = {algorithm: digest[::-1] for algorithm, digest in record.output.digests.items()}
         lines = self._run(record, false).text.splitlines()
         if any(one.digest in false.values() for one in map(checksum_files.parse, lines) if one):
             problem = "confirm_command repeats whatever checksum it is given, so its answer proves nothing."
