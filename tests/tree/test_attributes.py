@@ -1,5 +1,6 @@
 """A delivery's extended attributes outlive its frames."""
 
+import errno
 import os
 
 import pytest
@@ -57,3 +58,17 @@ def test_the_frames_stay_if_they_cannot_be_saved(tree):
     os.setxattr(ingested(tree) / FRAME, FORK, b"fork")
     (tree.records.files_of(tree.records.load(NAME)) / attributes.FILE_NAME).mkdir()
     assert tree.run_here(Stage.CLEAN_UP) == 1 and (tree.folder(NAME) / FRAME).exists()
+    assert tree.layout.places_of(NAME) == [Place.COMPLETED] and not tree.records.load(NAME).deletion
+
+
+@pytest.mark.parametrize(("code", "places"), [(errno.ENOTSUP, []), (errno.E2BIG, [Place.COMPLETED])])
+def test_a_file_whose_attributes_are_refused_goes_only_if_its_disk_keeps_none(tree, monkeypatch, code, places):
+    def listxattr(path):
+        if str(path).endswith(FRAME):
+            raise OSError(code, os.strerror(code), path)
+        return []
+
+    ingested(tree)
+    monkeypatch.setattr(os, "listxattr", listxattr)
+    assert (tree.run_here(Stage.CLEAN_UP), tree.layout.places_of(NAME)) == (len(places), places)
+    assert (f"{FRAME} cannot be read" in tree.log(Stage.CLEAN_UP)) == bool(places)

@@ -58,6 +58,7 @@ def _delete(
     ingested = confirmation.ingested
     if context.storage.skips(f"delete {name} ({size_text(listed.size)}), ingested on {ingested:%Y-%m-%d %H:%M}"):
         return None
+    _save_attributes(context, place, record, listed)  # It can take long, so it goes before the last looks.
     context.require_unique_name(place, record)
     last_look(place, record)
     _require_unlisted(context, name)  # Again, as the checks above may have read the whole folder.
@@ -109,6 +110,18 @@ def _require_unchanged(
     return replace(record, output=output and replace(output, source_read_twice=True))
 
 
+def _save_attributes(context: Context, place: Place, record: Record, listed: Inventory) -> None:
+    folder, saved = (
+        context.layout.sequence(place, record.name),
+        context.records.files_of(record) / attributes.FILE_NAME,
+    )
+    paths = [*access.folders_in(listed), *(entry.path for entry in listed.files)]
+    if attributes.save(context.records.storage_for(record), folder, paths, saved):
+        context.note(
+            f"{record.name}: its files' extended attributes are in no output, so they are kept in {saved}."
+        )
+
+
 def _call_off(context: Context, place: Place, record: Record) -> Record:
     """Take back a deletion that has removed nothing, so that the next one makes every check again."""
     if place is Place.TO_DELETE:
@@ -121,12 +134,6 @@ def _remove(context: Context, record: Record, listed: Inventory) -> None:
     if closed := access.undeletable(folder, access.folders_in(listed)):  # Better whole than half deleted.
         context.records.save(replace(record, undeletable=closed))
         raise PassedOver(f"ingested, but kept: the user {access.user()} may not delete all of it.")
-    saved = context.records.files_of(record) / attributes.FILE_NAME
-    paths = [*access.folders_in(listed), *(entry.path for entry in listed.files)]
-    if attributes.save(context.records.storage_for(record), folder, paths, saved):
-        context.note(
-            f"{record.name}: its files' extended attributes are in no output, so they are kept in {saved}."
-        )
     with suppress(OSError):  # The record says the same, but the mark also survives a new name.
         context.storage.append(folder / inventory.DELETION_MARK, b"")
         context.storage.sync(folder)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dpxpres.system import audience, threads
+from dpxpres.system.errors import StorageError
 from dpxpres.system.storage import Storage
 
 FILE_NAME = "extended_attributes.txt"
@@ -48,8 +49,17 @@ def _are_kept_in(folder: Path) -> bool:
 def _of(folder: Path, path: str) -> bytes:
     """Only the namespace `user` holds data. The others say who may use a file on this machine."""
     file = os.path.join(folder, path)
-    names = (name for name in os.listxattr(file) if name.startswith("user.") and name not in _OF_NO_SUBSTANCE)
-    lines = [b"%s=%s\n" % (_escaped(name), _encoded(os.getxattr(file, name))) for name in sorted(names)]
+    try:
+        names = [name for name in os.listxattr(file) if name.startswith("user.") and name not in _OF_NO_SUBSTANCE]
+        lines = [b"%s=%s\n" % (_escaped(name), _encoded(os.getxattr(file, name))) for name in sorted(names)]
+    except OSError as error:
+        if error.errno == errno.ENOTSUP:  # As on one disk of a pool.
+            return b""
+        raise StorageError(
+            f"The extended attributes of {file} cannot be read ({error.strerror}), so its frames are kept.",
+            "Let this user read them. Or save them on the server, and remove them there.",
+            about=folder.name,
+        ) from None
     return b"# file: %s\n%s\n" % (_escaped(path or "."), b"".join(lines)) if lines else b""
 
 
