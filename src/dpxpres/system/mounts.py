@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-# With these options, an NFS or SMB client keeps its locks to itself, or does not look for other machines' writes.
-_FOR_ONE_MACHINE = ("nolock", "local_lock=all", "local_lock=flock", "nocto", "nobrl", "cache=loose")
-_SHARES = ("nfs", "nfs4", "cifs", "smb3")
+_SHARES = ("nfs", "nfs4", "cifs", "smb3", "lustre", "gfs2", "ocfs2")
+# Only with these values does a client share its locks and look for other machines' writes.
+_FOR_MANY_MACHINES = {"local_lock": ("none", "posix"), "cache": ("strict", "none")}
+# The kernel shows these switches only when they are turned the unsafe way.
+_FOR_ONE_MACHINE = ("nolock", "nocto", "nobrl", "localflock", "localflocks")
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,15 @@ def _parsed(table: bytes) -> list[tuple[str, Mount]]:
         where, what = ([_unescaped(field) for field in half.split(b" ")] for half in line.split(b" - ", 1))
         if what[0] != "autofs":
             options = what[-1].split(",") if what[0] in _SHARES else []
-            option = next((one for one in _FOR_ONE_MACHINE if one in options), "")
+            option = next(filter(_is_for_one_machine, options), "")
             mount = Mount(int(where[0]), Path(where[4]), what[0], what[1], Path(where[3]), option)
             mounts.append((os.path.join(mount.point, ""), mount))
     return mounts
+
+
+def _is_for_one_machine(option: str) -> bool:
+    key, _, value = option.partition("=")
+    return value not in _FOR_MANY_MACHINES[key] if key in _FOR_MANY_MACHINES else option in _FOR_ONE_MACHINE
 
 
 def _unescaped(field: bytes) -> str:
