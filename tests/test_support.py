@@ -44,13 +44,15 @@ def test_a_verdict_is_reused_only_for_the_same_policy_and_file(tree, tmp_path, m
 def test_two_encodes_count_as_one_file_until_any_byte_of_the_header_is_damaged(tmp_path):
     synthetic.write_scan(tmp_path / "N_1", 1, width=16, height=16)
     encodes = []
-    for folder in (tmp_path / "a", tmp_path / "b"):
+    for date, folder in enumerate((tmp_path / "a", tmp_path / "b"), 1_700_000_008):
         folder.mkdir()
+        for path in (tmp_path / "N_1", tmp_path / "N_1/0000001.dpx"):
+            os.utime(path, (date, date))
         dpxpres("pack", tmp_path / "N_1", "-o", folder / "N_1.mkv", env={"DPXPRES_ENGINE": "builtin"})
         encodes.append((folder / "N_1.mkv").read_bytes())
-    first, second = map(answers._without_random_ids, encodes)
+    first, second = map(answers._evened_out, encodes)
     assert first == second
     for position in range(1000):
         damaged = bytearray(encodes[0])
         damaged[position] ^= 1
-        assert answers._without_random_ids(bytes(damaged)) != first, position
+        assert answers._evened_out(bytes(damaged)) != first, position

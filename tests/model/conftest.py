@@ -31,8 +31,7 @@ def _asked_once(ask, *arguments):
 @pytest.fixture(autouse=True)
 def _a_clock_and_quick_judges(monkeypatch):
     """No two frames here have the same picture, so the real programs judge each kind of file once."""
-    for module in (record, record):
-        monkeypatch.setattr(module, "datetime", Clock)
+    monkeypatch.setattr(record, "datetime", Clock)
     monkeypatch.setattr(Clock, "ahead", Clock.ahead)
     judges = {
         mediaconch: ("check", "version"),

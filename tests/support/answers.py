@@ -26,6 +26,7 @@ _HEADER_ELEMENT = re.compile(
     rb"(?:\x15\x49\xa9\x66|\x16\x54\xae\x6b|\x12\x54\xc3\x67)([\x80-\xff]|[\x40-\x7f].)\xbf\x84(.{4})", re.DOTALL
 )
 _RANDOM_ID = re.compile(rb"\x73\xa4\x90(.{16})|\x73\xc5\x88(.{8})", re.DOTALL)  # SegmentUID, TrackUID
+_DATES = b"DPXPRES_FILE_DATES"
 
 
 def remember(folder, replace=setattr):
@@ -83,11 +84,11 @@ def _digest(file):
         content = Path(file).read_bytes()
     except OSError:
         return None
-    return hashlib.sha256(_without_random_ids(content) if content.startswith(_MATROSKA) else content).hexdigest()
+    return hashlib.sha256(_evened_out(content) if content.startswith(_MATROSKA) else content).hexdigest()
 
 
-def _without_random_ids(content):
-    """The muxer draws new IDs for each file. They and their CRCs are evened out, if those CRCs are right."""
+def _evened_out(content):
+    """Each file has IDs and dates of its own. They and their CRCs are evened out, if those CRCs are right."""
     evened, numbers = bytearray(content), {}
     for element in _HEADER_ELEMENT.finditer(content, 0, 1 << 14):
         size = int.from_bytes(element[1]) & ((1 << 7 * len(element[1])) - 1)
@@ -95,6 +96,8 @@ def _without_random_ids(content):
         body = content[element.end() : end]
         if zlib.crc32(body) != int.from_bytes(element[2], "little"):
             return content
+        if _DATES in body:
+            body = bytes(len(body))
         for found in _RANDOM_ID.finditer(body):
             if any(identifier := found[1] or found[2]):
                 numbers.setdefault(identifier, len(numbers) + 1)
