@@ -25,7 +25,7 @@ variables:
   # Only interlaced frames are touched. The filter refuses frames of a pixel or two, hence the scale.
   deinterlace: scale=max(iw\,4):max(ih\,4),yadif=deint=interlaced
   picture: ${ffmpeg_crop},${deinterlace},${fit}:out_color_matrix=bt709:out_range=tv,${ffmpeg_to_bt709},setsar=1,format=yuv420p
-  to_h264: [-map, '0:V?', '${ffmpeg_stereo_tracks}', -map_metadata, '-1', -vf, '${picture}',
+  to_h264: ['${ffmpeg_shown_tracks}', -map_metadata, '-1', -vf, '${picture}',
             -c:v, libx264, -preset, fast, -crf, '${crf}',
             -colorspace, bt709, -color_primaries, bt709, -color_trc, bt709, -color_range, tv,
             -c:a, aac, -ar, '48000', -b:a, '${kbps}k', -c:s, mov_text,
@@ -145,9 +145,10 @@ routines:
 
   pdf:
     format: pdf
-    command: ${to_pdf} -dPDFSETTINGS=/${settings} -dCompatibilityLevel=1.7 -dPrinted=false -f ${input}
+    command: ${to_pdf} -dPDFSETTINGS=/${settings} -dCompatibilityLevel=1.7 -dPrinted=false -f ${pdf_as_shown}
     fallbacks:  # Ghostscript garbles the text of some fonts.
-      - dpxpres:pdf ${input} ${output} ${dpi}
+      - dpxpres:pdf ${pdf_as_shown} ${output} ${dpi}
+    only_shown: true
     fails_if: &damaged_pdf '\*\*\*\* Error|No pages will be processed|no startxref token|requires a password'
     warns_if: .
     harmless: &ghostscript_chatter "^(GPL Ghostscript [0-9.]+ [(]|Copyright|This software|see the file|Processing pages|\
@@ -185,6 +186,7 @@ routines:
   office-pdf:
     format: pdf
     command: ${office_converts} ${office_pdf} --outdir ${output_dir} ${office_as_final}
+    only_shown: true
     harmless: *office_chatter
     variants:
       public: {dpi: 75}

@@ -146,7 +146,10 @@ class Converter:
             others = sorted(os.listdir(output.parent))
             found = f"wrote {some_of(others, 3)} in place of one result" if others else "wrote no result"
             raise ToolError(f"{listener.name} {found}: it {listener.complaint(status)}")
-        if routine.carry_metadata and output.is_file() and not output.is_symlink():
+        is_file = output.is_file() and not output.is_symlink()
+        if routine.only_shown and is_file:
+            _rebuild_as_shown(output)
+        if routine.carry_metadata and is_file:
             return listener.warnings + carrying.carry(aliases.original, output)
         return listener.warnings
 
@@ -160,9 +163,23 @@ def _tailored(command: Command, aliases: Aliases) -> Command:
     return command.tailor(tailoring.arguments(command.tailored, aliases.original, aliases.work))
 
 
+def _rebuild_as_shown(result: Path) -> None:
+    if media.medium_of(result) is not media.Medium.PDF:
+        raise FormatError("The result is not a PDF, which `only_shown` needs.")
+    if media.missing_readers(media.Medium.PDF):
+        raise ToolError("The libraries that read PDFs are missing.", media.INSTALL)
+    from dpxpres.companions.convert.converters.shown import document
+
+    document.rebuild(result)
+
+
 def _compared(instruction: Instruction, aliases: Aliases, account: Account, vector: str) -> Account:
     may_lose = instruction.routine.may_lose
     found = choosing.compare(aliases.original, aliases.output, instruction.purpose, may_lose, vector)
+    if instruction.routine.only_shown:
+        from dpxpres.companions.convert.comparison import pdf
+
+        pdf.require_only_shown(aliases.output, found)
     warnings = (*account.warnings, *found.warnings)
     return replace(account, comparison=found.summary, warnings=warnings)
 

@@ -26,10 +26,12 @@ TAILORED = (
     "ffmpeg_pcm",
     "ffmpeg_stereo",
     "ffmpeg_stereo_tracks",
+    "ffmpeg_shown_tracks",
     "ffmpeg_lossless_tracks",
     "office_as_saved",
     "office_as_final",
     "imagemagick_as_shown",
+    "pdf_as_shown",
 )
 # These depend on it too. Each is a filter, which can be part of an argument.
 FILTERS = ("ffmpeg_crop", "ffmpeg_to_bt709")

@@ -56,6 +56,7 @@ class Routine:
     warns_if: str = _WARNING  # A pattern for the printed lines that are warnings,
     harmless: str = ""  # and one for those among them that are not worth telling.
     carry_metadata: bool = False
+    only_shown: bool = False  # The result is a PDF, and is rebuilt from what it shows.
     may_lose: tuple[Aspect, ...] = ()
 
     @property
@@ -69,6 +70,7 @@ class Routine:
         decisive = [self.format, words, sorted(self.expect), self.fails_if]
         # These count only where they are set, so that copies made before the keys existed stay up to date.
         decisive += ["carry_metadata"] * self.carry_metadata + sorted(self.may_lose)
+        decisive += ["only_shown"] * self.only_shown
         decisive += [CopyIf.VALID_PDFA] * (self.copy_if is CopyIf.VALID_PDFA)
         return hashing.md5_of(json.dumps(decisive).encode())
 

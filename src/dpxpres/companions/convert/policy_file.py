@@ -32,7 +32,7 @@ _TOP_KEYS = ("version", "extends", "viewing_copy", "access_from", *_NAMED)
 _POLICY_KEYS = ("puids", "extensions", "inherit", *Purpose)
 _COMMAND_KEYS = (
     *("command", "fallbacks", "format", "expect", "fails_if", "warns_if", "harmless", "timeout", "timeout_per_gb"),
-    *("copy_if", "carry_metadata", "may_lose"),
+    *("copy_if", "carry_metadata", "only_shown", "may_lose"),
 )
 _ROUTINE_KEYS = ("strategy", "variants", "if_already", *_COMMAND_KEYS)
 
@@ -136,6 +136,7 @@ def _routine(name: str, section: Section) -> Routine:
         harmless=pattern("harmless"),
         copy_if=CopyIf(section.choice("copy_if", *CopyIf)) if section.text("copy_if") else None,
         carry_metadata=section.flag("carry_metadata"),
+        only_shown=section.flag("only_shown"),
         may_lose=tuple(map(Aspect, losses)),
         timeout=timeout,
         timeout_per_gb=section.get("timeout_per_gb", yaml.seconds, str(Routine.timeout_per_gb)),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dpxpres.companions.convert.comparison import resemblance
 from dpxpres.companions.convert.comparison.findings import Aspect, Differences
+from dpxpres.companions.convert.converters.shown import document
 from dpxpres.companions.convert.reading import pdf
 from dpxpres.system.errors import some_of
 
@@ -18,13 +19,21 @@ def for_preservation(source: Path, copy: Path, findings: Differences) -> None:
 
 
 def for_access(source: Path, copy: Path, findings: Differences) -> None:
-    """The pages must be right. The other parts are named if they are lost, since a reading copy can do without."""
+    """The pages must be right. Lost links, bookmarks and tags are only named. The rest is not for the public."""
     _compare(source, copy, findings, access=True)
+
+
+def require_only_shown(copy: Path, findings: Differences) -> None:
+    """If building a PDF from what the copy shows gives the copy's very bytes, it has room for nothing else."""
+    same = document.rebuilt(copy) == copy.read_bytes()
+    findings.require(Aspect.METADATA, same, "The copy holds more than its pages show.")
 
 
 def _compare(source: Path, copy: Path, findings: Differences, *, access: bool) -> None:
     theirs, ours = pdf.parts(source), pdf.parts(copy)
-    with pdf.pages(source) as wanted, pdf.pages(copy) as found:
+    # PDFium gives the text of layers that are switched off too. Their look is still taken from the source itself.
+    shown = document.rebuilt(source, tagged=False) if access and pdf.has_layers(source) else None
+    with pdf.pages(source) as wanted, pdf.pages(source, shown) as worded, pdf.pages(copy) as found:
         loss = f"The source has {len(wanted):,} pages, and the copy {len(found):,}."
         findings.require(Aspect.PAGES, len(wanted) == len(found), loss)
         for at in range(min(len(wanted), len(found))):
@@ -38,7 +47,7 @@ def _compare(source: Path, copy: Path, findings: Differences, *, access: bool) -
             drawn, copied = (one.drawings[at] if at < len(one.drawings) else None for one in (theirs, ours))
             if drawn and copied and copied.has_the_text_of(drawn):
                 continue
-            if (text := wanted.text_of(at)) != (other_text := found.text_of(at)):
+            if (text := worded.text_of(at)) != (other_text := found.text_of(at)):
                 missing = (_letters(text) - _letters(other_text)).total()
                 loss = f"Page {at + 1} of the copy lacks {missing:,} of the letters of its text."
                 findings.require(
@@ -47,19 +56,17 @@ def _compare(source: Path, copy: Path, findings: Differences, *, access: bool) -
             if not (drawn and copied and drawn.digest == copied.digest):
                 _compare_look(wanted, found, at, findings, access=access)
     findings.compared |= {Aspect.PICTURE, Aspect.TEXT}
-    for aspect, what, had, has in (
+    private = (
         (Aspect.METADATA, "", theirs.properties, ours.properties),
-        (
-            Aspect.METADATA,
-            "properties: ",
-            Counter[str]() if access else theirs.own_properties,
-            ours.own_properties,
-        ),
-        (Aspect.METADATA, "XMP metadata: ", Counter[str]() if access else theirs.xmp, ours.xmp),
-        (Aspect.LINKS, "links: ", theirs.links, ours.links),
+        (Aspect.METADATA, "properties: ", theirs.own_properties, ours.own_properties),
+        (Aspect.METADATA, "XMP metadata: ", theirs.xmp, ours.xmp),
         (Aspect.COMMENTS, "comments: ", theirs.comments, ours.comments),
         (Aspect.FIELDS, "form fields: ", theirs.fields, ours.fields),
         (Aspect.ATTACHMENTS, "attachments: ", theirs.attachments, ours.attachments),
+    )
+    for aspect, what, had, has in (
+        *(() if access else private),
+        (Aspect.LINKS, "links: ", theirs.links, ours.links),
         (Aspect.STRUCTURE, "bookmarks: ", theirs.bookmarks, ours.bookmarks),
         (Aspect.STRUCTURE, "the tags for screen readers: ", theirs.structure, ours.structure),
     ):

@@ -23,14 +23,6 @@ def convert(source: Path, result: Path, dpi: float) -> None:
         for one in pdf.objects:
             if isinstance(one, pikepdf.Stream) and one.get("/Subtype") == "/Image":
                 _shrink(one, side)
-        for name in list(pdf.attachments):
-            del pdf.attachments[name]
-        if "/AF" in pdf.Root:
-            del pdf.Root["/AF"]
-        # The copy is not PDF/A, even if its source is.
-        with pdf.open_metadata(False, update_docinfo=False) as xmp:
-            for claim in [key for key in xmp if "aiim.org/pdfa/ns/id" in key]:
-                del xmp[claim]
         pdf.save(result)
 
 

@@ -4,15 +4,14 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from dpxpres.companions.convert.converters import sound_arguments, track_header
-from dpxpres.companions.convert.converters.sound_arguments import described, labelled
+from dpxpres.companions.convert.converters import sound_arguments, subtitles, track_header
+from dpxpres.companions.convert.converters.sound_arguments import described
 from dpxpres.companions.convert.reading import colour, extras, framing, media, recordings, second_opinion, sounds
 from dpxpres.companions.convert.reading.media import Medium, NoReaderError
 from dpxpres.system.errors import FormatError, UnsupportedError
 from dpxpres.system.storage import Storage
 
 _ORIENTATIONS = ("TopRight", "BottomRight", "BottomLeft", "LeftTop", "RightTop", "RightBottom", "LeftBottom")
-_CAPTIONS = "eia_608"
 _CREDITS = ("title", "artist", "album", "album_artist", "composer", "track", "disc", "genre", "date", "copyright")
 _MATROSKA_SITINGS = ("left", "center", "topleft", "top")
 _SMALL_PIXELS = 352 * 288
@@ -32,11 +31,17 @@ def _stereo_tracks(source: Path, work: Path) -> list[str]:
     """For an MP4: each sound track mixed to stereo, and each track of subtitles that is text."""
     with recordings.opened(source, every_sound=True) as container:
         words = sound_arguments.stereo_tracks(source, container, work)
-        shown = (*recordings.TEXT_SUBTITLES, _CAPTIONS)
-        texts = [one for one in container.streams.subtitles if recordings.codec_name(one) in shown]
-        for number, subtitles in enumerate(texts):
-            words += ["-map", f"0:{subtitles.index}", *labelled(f"s:{number}", *recordings.labels(subtitles))]
+        for number, track in enumerate(subtitles.shown(container)):
+            words += subtitles.mapped(number, track)
     return words
+
+
+def _shown_tracks(source: Path, work: Path) -> list[str]:
+    """Those tracks after the pictures, with no notes in the subtitles. These may need inputs of their own."""
+    with recordings.opened(source, every_sound=True) as container:
+        sound = sound_arguments.stereo_tracks(source, container, work)
+        inputs, texts = subtitles.without_notes(container, work)
+    return [*inputs, "-map", "0:V?", *sound, *texts]
 
 
 def _credits(source: Path, work: Path) -> list[str]:
@@ -44,7 +49,7 @@ def _credits(source: Path, work: Path) -> list[str]:
     with recordings.opened(source) as container:
         tags = {name.lower(): value for name, value in reversed(recordings.tags(container))}  # The file's own win.
     kept = [word for name in _CREDITS if name in tags for word in ("-metadata", f"{name}={tags[name]}")]
-    return ["-map_metadata:g", "-1", "-map_metadata:s", "-1", *kept]
+    return ["-map_metadata", "-1", *kept]
 
 
 def _crop(source: Path, work: Path) -> list[str]:
@@ -115,15 +120,15 @@ def _lossless_tracks(source: Path, work: Path) -> list[str]:
                 words += [f"-filter:v:{number}", same, f"-color_range:v:{number}", "pc"]
         words += sound_arguments.lossless_tracks(source, container, work)
         fitting = [one for one in container.streams.subtitles if recordings.fits_matroska(one)]
-        captions = [one for one in container.streams.subtitles if recordings.codec_name(one) == _CAPTIONS]
-        for number, subtitles in enumerate(fitting + captions):
-            codec = "ass" if recordings.codec_name(subtitles) in ("mov_text", _CAPTIONS) else "copy"
+        captions = [one for one in container.streams.subtitles if recordings.codec_name(one) == subtitles.CAPTIONS]
+        for number, text in enumerate(fitting + captions):
+            codec = "ass" if recordings.codec_name(text) in ("mov_text", subtitles.CAPTIONS) else "copy"
             words += [
                 "-map",
-                f"0:{subtitles.index}",
+                f"0:{text.index}",
                 f"-c:s:{number}",
                 codec,
-                *described(f"s:{number}", subtitles),
+                *described(f"s:{number}", text),
             ]
         words += ["-map", "0:t?"]
         for name, value in recordings.stray_tags(container):
@@ -169,15 +174,28 @@ def _office_file(source: Path, work: Path, *, final: bool) -> list[str]:
     return [source.name]  # The converter starts in `work`, and names its result after this.
 
 
+def _pdf_as_shown(source: Path, work: Path) -> list[str]:
+    """A converter may draw what a viewer hides, or keep it as invisible text. So it never gets that."""
+    if media.missing_readers(Medium.PDF):
+        raise UnsupportedError("The libraries that read PDFs are missing.", media.INSTALL)
+    from dpxpres.companions.convert.converters.shown import document
+
+    with Storage().new_file(work / source.name, durable=False) as file:
+        file.write(document.rebuilt(source, tagged=False))  # A tag may describe what was left out.
+    return [source.name]
+
+
 _TAILORS: dict[str, Callable[[Path, Path], list[str]]] = {
     "ffmpeg_pcm": sound_arguments.to_pcm,
     "ffmpeg_stereo": sound_arguments.to_stereo,
     "ffmpeg_stereo_tracks": _stereo_tracks,
+    "ffmpeg_shown_tracks": _shown_tracks,
     "ffmpeg_lossless_tracks": _lossless_tracks,
     "ffmpeg_credits": _credits,
     "ffmpeg_crop": _crop,
     "ffmpeg_to_bt709": _to_bt709,
     "imagemagick_as_shown": _as_shown,
+    "pdf_as_shown": _pdf_as_shown,
     "office_as_saved": lambda source, work: _office_file(source, work, final=False),
     "office_as_final": lambda source, work: _office_file(source, work, final=True),
 }

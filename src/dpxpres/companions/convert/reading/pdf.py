@@ -70,39 +70,50 @@ class Parts:
 
 def require_whole(file: Path) -> None:
     """pikepdf would repair a file that is cut short, and lose its end."""
-    with open(file, "rb") as opened:
-        opened.seek(max(0, file.stat().st_size - _END_BYTES))
-        if b"%%EOF" not in opened.read():
+    with open(file, "rb") as end:
+        end.seek(max(0, file.stat().st_size - _END_BYTES))
+        if b"%%EOF" not in end.read():
             raise FormatError(f"{file.name} is cut short.")
 
 
-def parts(file: Path) -> Parts:
+@contextmanager
+def opened(file: Path) -> Iterator[pikepdf.Pdf]:
     try:
         with pikepdf.open(file) as pdf:
-            links, comments, attachments = _annotations(pdf)
-            for name, attached in pdf.attachments.items():
-                attachments[_attachment(name, attached.obj)] += 1
-            packet = pdf.Root.get("/Metadata")
-            xmp = packet.read_bytes() if isinstance(packet, pikepdf.Stream) else b""
-            form, outlines, tree = (child(pdf.Root, key) for key in ("/AcroForm", "/Outlines", "/StructTreeRoot"))
-            return Parts(
-                list(_drawings(pdf)),
-                _properties(pdf),
-                _own_properties(pdf),
-                _xmp_values(xmp),
-                links,
-                comments,
-                Counter(_field(one) for one in _below(form, "/Fields", "/Kids") if "/T" in one),
-                attachments,
-                Counter(f"`{one.Title}`" for one in _below(outlines, "/First", "/Next") if "/Title" in one),
-                Counter(f"{one.S} {one.get('/Alt', '')}"[1:].strip() for one in _below(tree, "/K") if "/S" in one),
-                _features(pdf),
-                b"aiim.org/pdfa/ns/id" in xmp,
-            )
+            yield pdf
     except pikepdf.PasswordError:
         raise FormatError(f"{file.name} needs a password.", "Ask for a copy that has none.") from None
     except (pikepdf.PdfError, ValueError, TypeError) as error:
         raise FormatError(f"{file.name} cannot be read: {str(error).replace(f'{file}: ', '')}.") from None
+
+
+def parts(file: Path) -> Parts:
+    with opened(file) as pdf:
+        links, comments, attachments = _annotations(pdf)
+        for name, attached in pdf.attachments.items():
+            attachments[_attachment(name, attached.obj)] += 1
+        packet = pdf.Root.get("/Metadata")
+        xmp = packet.read_bytes() if isinstance(packet, pikepdf.Stream) else b""
+        form, outlines, tree = (child(pdf.Root, key) for key in ("/AcroForm", "/Outlines", "/StructTreeRoot"))
+        return Parts(
+            list(_drawings(pdf)),
+            _properties(pdf),
+            _own_properties(pdf),
+            _xmp_values(xmp),
+            links,
+            comments,
+            Counter(_field(one) for one in below(form, "/Fields", "/Kids") if "/T" in one),
+            attachments,
+            Counter(f"`{one.Title}`" for one in below(outlines, "/First", "/Next") if "/Title" in one),
+            Counter(f"{one.S} {one.get('/Alt', '')}"[1:].strip() for one in below(tree, "/K") if "/S" in one),
+            _features(pdf),
+            b"aiim.org/pdfa/ns/id" in xmp,
+        )
+
+
+def has_layers(file: Path) -> bool:
+    with opened(file) as pdf:
+        return "/OCProperties" in pdf.Root
 
 
 def child(holder: Any, key: str) -> Any:
@@ -117,7 +128,7 @@ def members(value: Any) -> list[Any]:
     return [item for item in items if isinstance(item, pikepdf.Dictionary | pikepdf.Stream)]
 
 
-def _below(top: Any, *keys: str) -> Iterator[Any]:
+def below(top: Any, *keys: str) -> Iterator[Any]:
     """Each dictionary that the keys lead to from `top`, once, even in a tree that loops."""
     waiting, seen = [top], set()
     while waiting:
@@ -238,7 +249,7 @@ def _xmp_values(packet: bytes) -> Counter[str]:
 
 def _features(pdf: Any) -> set[str]:
     form = child(pdf.Root, "/AcroForm")
-    fields = list(_below(form, "/Fields", "/Kids"))
+    fields = list(below(form, "/Fields", "/Kids"))
     notes = [note for page in pdf.pages for note in members(page.obj.get("/Annots"))]
     holders = [pdf.Root, *(page.obj for page in pdf.pages), *fields, *notes]
     actions = {str(child(holder, key).get("/S")) for holder in holders for key in ("/A", "/OpenAction")}
@@ -297,10 +308,11 @@ class Pages:
 
 
 @contextmanager
-def pages(file: Path) -> Iterator[Pages]:
+def pages(file: Path, content: bytes | None = None) -> Iterator[Pages]:
+    """`content`, if given, is read in the file's place."""
     try:
         with _PDFIUM:
-            document = pypdfium2.PdfDocument(file)
+            document = pypdfium2.PdfDocument(content or file)
         try:
             yield Pages(document)
         finally:
