@@ -153,7 +153,7 @@ def test_a_long_log_whose_lines_end_in_carriage_returns_is_read_to_its_end(tmp_p
         ("stored Lost_Café.mkv (2 copies, 0 failed)", Says.INGESTED),
         ("stored Lost_Café.mkv Errors: 0 in 3 s.", Says.INGESTED),
         ("stored Lost_Café.mkv error: none, exception: null", Says.INGESTED),
-        ('{"error": null, "said": "stored Lost_Café.mkv "}', Says.INGESTED),
+        ('stored Lost_Café.mkv {"error": null}', Says.INGESTED),
         ("stored errors/Lost_Café.mkv in s3://lost/failed and (./bad)", Says.INGESTED),
         ("\x1b[32mstored \x1b[1mLost_Café.mkv\x1b[0m", Says.INGESTED),
         ("stored Lost_Café.mkv verified=false", Says.UNCLEAR),
@@ -204,7 +204,17 @@ def test_words_of_failure_around_a_match_make_it_no_success(tmp_path, line, mean
         (r"(?P<checksum>\w+) +(?P<file>\S+)", "00  A_1.mkv Schreiben fehlgeschlagen", Says.UNCLEAR),
         (r"stored (?P<file>\S+) sum=(?P<checksum>\w+)", "stored A_1.mkv sum=00 : échec", Says.UNCLEAR),
         (r"stored (?P<file>[\w.]+)", "stored A_1.mkv, stored B_1.mkv", Says.INGESTED),
-        (r"stored (?P<file>[\w.]+)", '{"said": "stored A_1.mkv"}', Says.INGESTED),
+        (r"stored (?P<file>[\w.]+)", "stored B_1.mkv, stored A_1.mkv", Says.INGESTED),
+        (r"stored (?P<file>[\w.]+)", "nicht stored B_1.mkv, stored A_1.mkv", Says.UNCLEAR),
+        (r'said": "stored (?P<file>[\w.]+)', '{"said": "stored A_1.mkv"}', Says.INGESTED),
+        (r"stored (?P<file>\S+)", "2026-01-31 14:05:06,789 - INFO - stored A_1.mkv", Says.INGESTED),
+        (r"stored (?P<file>\S+)", "[2026-01-31T14:05:06Z] [info] stored A_1.mkv", Says.INGESTED),
+        (r"stored (?P<file>\S+)", "14:05:06 UTC|stored A_1.mkv", Says.INGESTED),
+        (r"stored (?P<file>\S+)", "2026-01-31 14:05:06 FEHLER stored A_1.mkv", Says.UNCLEAR),
+        (r"stored (?P<file>\S+)", "WARNING stored A_1.mkv", Says.UNCLEAR),
+        (r"stored (?P<file>\S+)", "restored A_1.mkv", Says.UNCLEAR),
+        (r"stored (?P<file>\S+)", "✗ stored A_1.mkv", Says.UNCLEAR),
+        (r"stored (?P<file>\S+)", "507 stored A_1.mkv", Says.UNCLEAR),
         (r"OK,(?P<file>\S+)", "FAILED,/tape/A_1.mkv", Says.REFUSAL),
     ],
 )
@@ -290,6 +300,16 @@ def test_the_end_of_another_films_name_in_a_code_page_is_not_our_name(tmp_path, 
     assert meanings(tmp_path, b"stored %b\n" % written, "A_1.mkv", r"stored .*?(?P<file>\w+\.mkv)") == [
         Says.REMARK
     ]
+
+
+def test_words_before_the_pattern_ask_a_person_until_it_spells_them_out(handed_over):
+    film = handed_over(ingest_log_pattern=PLAIN)
+    film.log(f"Band 7: nicht stored {FILE}")
+    assert "before the start of ingest_log_pattern" in film.is_held_once("doubtful_confirmation")
+    film.tree.configure(ingest_log_pattern=r"'Band \d+: stored (?P<file>\S+)'")
+    film.clean_up()
+    film.log(f"Band 8: stored {FILE}")
+    film.clean_up(deletes=True)
 
 
 def test_words_after_the_pattern_ask_a_person_until_it_spells_them_out(handed_over):

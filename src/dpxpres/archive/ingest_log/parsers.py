@@ -38,6 +38,12 @@ _PART_OF_A_NAME = r"[\w~\u0300-\u036f\udc80-\udcff\ufffd?-]"
 _NAME_HAS_BEGUN = re.compile(rf"""(?:{_PART_OF_A_NAME}|[\udc80-\udcff][@-~]|~\$|(?:\A|[\w\s/\\"'=])\.)\Z""")
 _NAME_GOES_ON = re.compile(rf"{_PART_OF_A_NAME}|\.(?:~|!?\w)")
 _CLOSING_MARKS = " \t.,;!|\"')]}"
+# All that may stand before a site's pattern: a date, a time of day, a calm level and the marks between fields.
+_OPENING = re.compile(
+    rf"""(?:{_DATE.pattern}|\d\d:\d\d:\d\d(?:[.,]\d+)?|\b(?i:UTC|{"|".join(filter(None, _CALM_LEVELS))})\b"""
+    r"""|[ \t.,;:|"'()\[\]{}-])*+""",
+    re.ASCII,
+)
 _ENDING = re.compile(r"\w\.[A-Za-z]\w*\Z")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
@@ -192,7 +198,7 @@ class PatternParser:
             meant = self._names.meant_by(name)
             time, latest = _times(line.replace(name, " "), match)
             says = Says.INGESTED if meant and is_sure else Says.UNCLEAR
-            cause = "it goes on past the end of ingest_log_pattern: " if _says_more(match) else ""
+            cause = f"it {more} of ingest_log_pattern: " if (more := _says_more(match)) else ""
             heard = replace(
                 Heard("", time, says, _shown(cause + line), latest=latest),
                 folder=os.path.dirname(_written_path(match)),
@@ -220,13 +226,18 @@ def is_success(match: re.Match[str]) -> bool:
     return is_whole and not _says_more(match) and not _is_doubted(match, file_name(match))
 
 
-def _says_more(match: re.Match[str]) -> bool:
-    """Whether the line goes on past the pattern, and past any success of another file. That could be a failure.
+def _says_more(match: re.Match[str]) -> str:
+    """Where the line has more than the pattern and any success of another file. That could be a failure.
 
     A loose pattern also matches plain words, so a further match counts only if it has a file's name.
     """
-    rest = match.re.sub(lambda one: "" if _ENDING.search(file_name(one)) else one[0], match.string[match.end() :])
-    return bool(rest.strip(_CLOSING_MARKS))
+    before, after = (
+        match.re.sub(lambda one: "" if _ENDING.search(file_name(one)) else one[0], side)
+        for side in (match.string[: match.start()], match.string[match.end() :])
+    )
+    if after.strip(_CLOSING_MARKS):
+        return "goes on past the end"
+    return "" if _OPENING.fullmatch(before) else "has words before the start"
 
 
 def file_name(match: re.Match[str]) -> str:
