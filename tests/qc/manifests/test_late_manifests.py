@@ -200,3 +200,28 @@ def test_two_good_lists_of_one_name_are_both_checked_and_cleared_away(tree):
     assert sum(one.vouched_for for one in tree.records.load(NAME).manifests) == 2
     assert tree.run_here(Stage.ASSESS) == 0
     assert [file.parent.name for file in tree.root.rglob("*checksums.md5")] == ["manifests"] * 2
+
+
+def put(file, line):
+    file.write_text(line)
+    os.utime(file, (1_700_000_000, 1_700_000_000))
+
+
+@pytest.mark.parametrize("twin_lies", [Place.ASSESS, Place.COMPLETED])
+@pytest.mark.parametrize("twin_is_for", [NAME, "N_2_01of01"])
+def test_a_list_is_not_taken_for_another_of_its_name_size_and_date(tree, twin_lies, twin_is_for):
+    frame = tree.deliver(NAME, place=Place.WRAP, **SMALL) / FRAME
+    line = f"{hashlib.md5(frame.read_bytes()).hexdigest()}  {twin_is_for}/{FRAME}\n"
+    put(tree.layout.folder(twin_lies) / "checksums.md5", line)
+    tree.run_here(Stage.TAR)
+    tree.take(f"{NAME}.tar")
+    put(tree.layout.folder(Place.ASSESS) / "checksums.md5", f"{'0' * 32}  {NAME}/{FRAME}\n")
+    assert (tree.run_here(Stage.CLEAN_UP), tree.held()) == (1, {NAME: "manifest"})
+
+
+def test_a_list_that_was_ignored_does_not_become_new_by_a_move(tree):
+    delivery = ingested(tree)
+    assert tree.run_here(Stage.ASSESS) == 1
+    tree("retry", NAME, "--ignore-manifest")
+    delivery.list.rename(tree.layout.folder(Place.COMPLETED) / delivery.list.name)
+    assert (tree.run_here(Stage.CLEAN_UP), tree.at(Place.COMPLETED)) == (0, [])

@@ -2,6 +2,7 @@
 
 A sequence first keeps a synced copy of a list that lies beside it, and then its record names the list. The list
 itself is removed only after the check, so a crash at any point leaves it where the next run finds it again.
+The record notes the list's `mark`, as lists of equally long reels may have one name, size and date.
 
 Under `run` the check may wait for packing's read. The assessment then has `owed_checksums`, until `settle`.
 """
@@ -20,7 +21,7 @@ from dpxpres.pipeline.assess import losses, whole_film
 from dpxpres.pipeline.assess.whole_film import LateList
 from dpxpres.qc.manifests import loose_index, loose_manifests, vendor_manifests
 from dpxpres.qc.manifests.loose_index import Lying
-from dpxpres.qc.manifests.loose_manifests import Loose, is_all_for
+from dpxpres.qc.manifests.loose_manifests import Loose, is_all_for, stamp_in
 from dpxpres.qc.manifests.vendor_manifests import Computed, ManifestCheck
 from dpxpres.system import hashing, identity, listings, uncached
 from dpxpres.system.errors import DpxpresError, FormatError, ListMismatchError, some_of
@@ -162,7 +163,7 @@ def _readable_copy(context: Context, place: Place, record: Record, seen: ListBes
     if (kept := _kept_copy(context, record, seen.kept_as)).exists():
         return kept
     namesakes = _namesakes(context, seen.name, (place, Place.ASSESS, *Place))
-    return next((one.file for one in sorted(namesakes, key=lambda one: one.stamp != seen.stamp)), kept)
+    return next((one.file for one in sorted(namesakes, key=lambda one: one.mark != seen.stamp)), kept)
 
 
 def _namesakes(context: Context, name: str, places: Iterable[Place] = Place) -> list[Loose]:
@@ -287,15 +288,19 @@ def _with_new_lists(context: Context, place: Place, record: Record, listed: Inve
     likely = {loose for lists in unsifted for loose in lists.likely(names, listed, digests_of)}
     for found in _unseen(context, record, lying, likely, listed):
         if (loose := loose_manifests.as_it_is_now(found)) != found:
-            unsifted = []  # A copy tool may yet give it its old size and date again.
+            unsifted = []  # The lists were picked by what this one no longer says.
         if loose is None:
             continue
         name = loose.file.name
         try:
+            if same := _noted_earlier(context, record, loose):
+                noted = (replace(one, stamp=loose.mark) if one is same else one for one in record.lists_beside)
+                record = replace(record, lists_beside=tuple(noted))
+                continue
             called = loose_manifests.called_in(
                 loose.file, listed, names, digests_of, is_beside=loose.file.parent == folder.parent
             )
-            seen = _with_list(context, record.lists_beside, ListBeside(name, loose.stamp, called, listed.shape))
+            seen = _with_list(context, record.lists_beside, ListBeside(name, loose.mark, called, listed.shape))
             if called is not None:
                 if not _has_arrived(context, loose):
                     raise NotYet(f"its manifest {name} may still be arriving (settle_seconds).")
@@ -313,6 +318,16 @@ def _with_new_lists(context: Context, place: Place, record: Record, listed: Inve
     return record, has_new_list
 
 
+def _noted_earlier(context: Context, record: Record, loose: Loose) -> ListBeside | None:
+    """The folder's note of this very list, where only its mark has changed since."""
+    for one in record.lists_beside:
+        if one.called is not None and (one.name, stamp_in(one.stamp)) == (loose.file.name, loose.stamp):
+            is_anothers = any(other.mark == one.stamp for other in _namesakes(context, one.name))
+            if not is_anothers and _is_kept(loose.file, _kept_copy(context, record, one.kept_as)):
+                return one
+    return None
+
+
 def _with_list(context: Context, earlier: Sequence[ListBeside], new: ListBeside) -> tuple[ListBeside, ...]:
     """The lists that a folder has looked at, with `new` last.
 
@@ -320,7 +335,7 @@ def _with_list(context: Context, earlier: Sequence[ListBeside], new: ListBeside)
     """
     others = [one for one in earlier if (one.name, one.stamp) != (new.name, new.stamp)]
     if any(one.name == new.name for one in others):
-        lying = {loose.stamp for loose in _namesakes(context, new.name)}
+        lying = {loose.mark for loose in _namesakes(context, new.name)}
         others = [
             one
             for one in others
@@ -345,7 +360,7 @@ def _folders_within_reach(context: Context, place: Place) -> list[Path]:
 
 
 def _still_known(looked_at: Sequence[ListBeside], shape: str | None) -> set[tuple[str, str]]:
-    """Names and stamps. Given `shape`, the lists that were not for the folder count again once it has changed."""
+    """Names and marks. Given `shape`, the lists that were not for the folder count again once it has changed."""
     return {
         (one.name, one.stamp)
         for one in looked_at
@@ -377,7 +392,7 @@ def _unseen(
         parts = context.records.legible(Part.of(record.name).film)
         names.update(one.name for part in parts for one in part.lists_beside if one.called is not None)
     found = {
-        (name, lists.by_name[name].stamp): lists.by_name[name]
+        (name, lists.by_name[name].mark): lists.by_name[name]
         for lists in lying
         for name in (sorted(names) if lists.are_many else lists.by_name)
         if name in lists.by_name
@@ -436,7 +451,7 @@ class _Readers:
                 for name in record.former_names:
                     self.pieces[name].append(record)
                 for one in record.lists_beside:
-                    self._seen[one.name, one.stamp].append((record, one, is_finished))
+                    self._seen[one.name, stamp_in(one.stamp)].append((record, one, is_finished))
 
     def of(self, loose: Loose) -> list[tuple[Record, ListBeside]]:
         """Those that have looked at a list, each with what it found."""

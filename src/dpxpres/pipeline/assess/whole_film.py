@@ -11,7 +11,7 @@ from pathlib import Path
 from dpxpres.formats import stored
 from dpxpres.qc.manifests import loose_index, loose_manifests, signs
 from dpxpres.qc.manifests.claims import Claim, folder_of
-from dpxpres.qc.manifests.loose_manifests import Loose
+from dpxpres.qc.manifests.loose_manifests import Loose, stamp_in
 from dpxpres.qc.manifests.matcher import folded
 from dpxpres.qc.manifests.vendor_manifests import ListFile, claims_of
 from dpxpres.system import audience, hashing
@@ -81,9 +81,9 @@ def paths_sharing(context: Context, record: Record, beside: ListBeside, file: Pa
     part = Part.of(record.name)
     if beside.called or part.whole == 1 or not file.exists():
         return []
-    paths, judged = [], {record.name}
+    paths, judged, shared = [], {record.name}, (beside.name, stamp_in(beside.stamp), "")
     for other in (one for pieces in _deliveries(context, part.film) for one in pieces):
-        if any((one.name, one.stamp, one.called) == (beside.name, beside.stamp, "") for one in other.lists_beside):
+        if any((one.name, stamp_in(one.stamp), one.called) == shared for one in other.lists_beside):
             judged.add(other.name)
             if _first_name(other) != _first_name(record):
                 paths += [entry.path for entry in _inventory(context, other).files]
@@ -135,7 +135,7 @@ def compare_with_deleted(context: Context, lying: Sequence[Loose], in_tree: Sequ
     claimants = defaultdict[str, list[str]](list)
     for record in in_tree:
         for seen in (one for one in record.lists_beside if one.called is not None):
-            claimants[f"{seen.name} {seen.stamp}"].append(record.name)
+            claimants[f"{seen.name} {stamp_in(seen.stamp)}"].append(record.name)
     found, stale, present_folded = dict[Loose, LateList](), list[Loose](), {*map(folded, present)}
     for loose in lying:
         of = f"{loose.file.name} {loose.stamp}"
@@ -166,7 +166,7 @@ def compare_with_deleted(context: Context, lying: Sequence[Loose], in_tree: Sequ
 
 def _has_checked(record: Record, loose: Loose) -> bool:
     seen = (one for one in record.lists_beside if one.called is not None)
-    return any((one.name, one.stamp) == (loose.file.name, loose.stamp) for one in seen)
+    return any((one.name, stamp_in(one.stamp)) == (loose.file.name, loose.stamp) for one in seen)
 
 
 def _compare(

@@ -166,7 +166,7 @@ class Lying:
     @cached_property
     def stamp(self) -> str:
         """Differs once a list has come, gone or changed."""
-        return hashing.md5_of(ascii([(name, one.stamp) for name, one in self.by_name.items()]).encode())
+        return hashing.md5_of(ascii([(name, one.mark) for name, one in self.by_name.items()]).encode())
 
     def likely(self, names: Sequence[str], listed: Inventory, digests_of: DigestsOf) -> list[Loose]:
         with _lock:

@@ -36,6 +36,11 @@ class Loose(NamedTuple):
     file: Path
     stamp: str  # Differs once the file has been written again, or made readable.
     mtime: float
+    mark: str  # Its stamp, and what tells it from another file of that size and date. A move or a chmod alters it.
+
+
+def stamp_in(mark: str) -> str:
+    return mark.partition("@")[0]
 
 
 def find(folder: Path, *, named_for: str | None = None) -> list[Loose]:
@@ -50,8 +55,9 @@ def among(folder: Path, names: Sequence[str]) -> list[Loose]:
     for file in (f"{folder}/{name}" for name in names):
         with suppress(FileNotFoundError):
             if stat.S_ISREG((status := os.lstat(file)).st_mode):
-                is_open = os.access(file, os.R_OK)
-                found.append(_as_a_list(file, status.st_size, status.st_mtime_ns, status.st_mtime, is_open))
+                stamp = f"{status.st_size} {status.st_mtime_ns}{'' if os.access(file, os.R_OK) else ' unreadable'}"
+                mark = f"{stamp}@{status.st_ctime_ns} {status.st_ino}"
+                found.append(_as_a_list(file, status.st_mtime, mark))
     return [*filter(None, found)]
 
 
@@ -61,8 +67,8 @@ def as_it_is_now(loose: Loose) -> Loose | None:
 
 
 @lru_cache(maxsize=1 << 16)
-def _as_a_list(file: str, size: int, mtime_ns: int, mtime: float, is_open: bool) -> Loose | None:
-    loose = Loose(Path(file), f"{size} {mtime_ns}{'' if is_open else ' unreadable'}", mtime)
+def _as_a_list(file: str, mtime: float, mark: str) -> Loose | None:
+    loose = Loose(Path(file), stamp_in(mark), mtime, mark)
     return loose if _is_a_list(loose) else None
 
 
