@@ -3,7 +3,7 @@
 Nothing shows whether two folders of one name are one film or two, so a person must decide.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 
 from dpxpres.system.errors import DpxpresError, FormatError, explain, some_of
@@ -13,19 +13,16 @@ from dpxpres.tree.inventory import Entry, Inventory
 from dpxpres.tree.layout import DONE, WAITING_PLACES, Layout, Place
 from dpxpres.tree.names import Part
 from dpxpres.tree.record import Record
-from dpxpres.tree.records import Records
+from dpxpres.tree.records import Records, UnreadPartError
 
 
 def folders(layout: Layout, film: str, places: Iterable[Place]) -> list[tuple[Place, str]]:
     return [(place, name) for place in places for name in layout.names_of_film(place, film)]
 
 
-def records_at(records: Records, film: str, places: Iterable[Place]) -> Iterator[Record]:
-    """The records of a film's parts, read without their locks. A damaged one is passed over."""
-    for _, name in folders(records.layout, film, places):
-        with suppress(FormatError):
-            if record := records.load(name):
-                yield record
+def records_at(records: Records, film: str, places: Iterable[Place]) -> list[Record]:
+    """The records of a film's parts, read without their locks. Raises if any cannot be read."""
+    return records.each_of(name for _, name in folders(records.layout, film, places))
 
 
 def pieces_with(records: Records, name: str) -> list[str]:
@@ -46,9 +43,13 @@ def is_the_same_scan(known: Inventory | None, listed: Inventory) -> bool:
 
 
 def gone_to_ingest(records: Records, film: str) -> list[Record]:
-    """The records of the parts whose file was handed over, whether or not their frames have been deleted."""
-    waiting = [record for record in records_at(records, film, DONE) if record.hand_over or record.deletion]
-    return [*waiting, *(record for record in records.gone_to_ingest(film) if record.deletion)]
+    """The records of the parts whose file was handed over, whether or not their frames have been deleted.
+
+    Any record that cannot be read may be such a part's, wherever its folder now is, so that raises.
+    """
+    done = {name for _, name in folders(records.layout, film, DONE)}
+    waiting = [one for one in records.legible(film) if one.name in done and (one.hand_over or one.deletion)]
+    return [*waiting, *(one for one in records.finished_of_film(film, in_full=True) if one.deletion)]
 
 
 def missing(records: Records, film: str, whole: int, present: Iterable[Part]) -> list[Part]:
@@ -73,9 +74,10 @@ def in_tree(records: Records, place: Place, name: str, record: Record | None) ->
     if record:
         former = dict.fromkeys(one for one in record.former_names if one != name)
         return found + [(other, one) for one in former for other in layout.places_of(one)]
-    renamed = [
-        other.name for other in records_at(records, Part.of(name).film, Place) if name in other.former_names
-    ]
+    others = [one for _, one in folders(layout, Part.of(name).film, Place) if one != name]
+    if others and records.path(name).exists():  # It is damaged, and its hold for that must not wait for theirs.
+        return found
+    renamed = [other.name for other in records.each_of(others) if name in other.former_names]
     return found + [(other, one) for one in dict.fromkeys(renamed) for other in layout.places_of(one)]
 
 
@@ -83,7 +85,7 @@ def with_theirs(records: Records, folders: list[tuple[Place, str]]) -> list[tupl
     """These folders and their own namesakes, which brings in every piece that was cut from a name."""
     found = list(folders)
     for place, name in folders:
-        with suppress(FormatError):
+        with suppress(FormatError, UnreadPartError):
             found += in_tree(records, place, name, records.load(name))
     return list(dict.fromkeys(found))
 

@@ -5,8 +5,8 @@ Changing a record takes its sequence's lock, and reading one takes none.
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from typing import NamedTuple
 from dpxpres.formats import stored
 from dpxpres.system import audience
 from dpxpres.system.audience import Audience
-from dpxpres.system.errors import FormatError
+from dpxpres.system.errors import DpxpresError, FormatError
 from dpxpres.system.storage import Storage, free_name, listing
 from dpxpres.tree import inventory
 from dpxpres.tree.inventory import Inventory
@@ -24,6 +24,26 @@ from dpxpres.tree.record import Deletion, Record, Route, now
 
 # A finished record's name carries its sizes, so that totals over thousands take one listing of a NAS folder.
 _FINISHED = re.compile(r"(.+)\.([0-9]{8}T[0-9]{12})\.([0-9]+)\.([0-9]+)\.json", re.DOTALL)
+
+
+class UnreadPartError(DpxpresError, OSError):
+    """A step needs another record of the film. It is handled like a record that the user may not open.
+
+    A FormatError would be taken for a fault of the sequence in hand, or of its output.
+    """
+
+
+@contextmanager
+def _needed() -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        cure = "Restore it from a backup. Or give it up: `retry` its folder if that is held, or else remove it."
+        raise UnreadPartError(
+            f"Its film waits for a record that cannot be read. {error.problem}",
+            "" if isinstance(error, stored.NewerFormatError) else cure,
+            about="a record of its film",
+        ) from None
 
 
 class FinishedRecord(NamedTuple):
@@ -72,12 +92,19 @@ class Records:
         return [name for name in names if film is None or Part.of(name).film == film]
 
     def legible(self, film: str | None = None) -> Iterator[Record]:
-        """The records of those `names`, read without their locks."""
-        for name in self.names(film):
-            # A film that is closed to this user must not stop the others.
-            with suppress(FormatError, *(() if film else [PermissionError])):
+        """All the records of a film, as `each_of`. Or those of the whole tree that can be read."""
+        if film is not None:
+            yield from self.each_of(self.names(film))
+            return
+        for name in self.names():
+            with suppress(FormatError, PermissionError):  # One film must not stop the others.
                 if record := self.load(name):
                     yield record
+
+    def each_of(self, names: Iterable[str]) -> list[Record]:
+        """The records of some parts of one film, read without their locks. Raises if any cannot be read."""
+        with _needed():
+            return list(filter(None, map(self.load, names)))
 
     def retire(self, record: Record) -> None:
         """Move a record among the finished ones, which frees its name for a later delivery."""
@@ -114,14 +141,20 @@ class Records:
         path = self.layout.finished_records / finished.file_name
         return stored.read(Record, path, only=only and ("name", "key", *only))
 
-    def finished_of_film(self, film: str) -> list[Record]:
-        """A film's finished records, the oldest first. Of a damaged one, only the name is given."""
+    def finished_of_film(self, film: str, *, in_full: bool = False) -> list[Record]:
+        """A film's finished records, the oldest first.
+
+        A damaged one still shows that its name may have gone to ingest, unless they are needed `in_full`.
+        """
         found = []
         for finished in sorted(self.finished(film), key=_stamp):
-            try:
-                found.append(self.load_finished(finished))
-            except FormatError:
-                found.append(Record(finished.name, "", deletion=Deletion(now(), now())))
+            with _needed():
+                try:
+                    found.append(self.load_finished(finished))
+                except FormatError as error:
+                    if in_full or isinstance(error, stored.NewerFormatError):
+                        raise
+                    found.append(Record(finished.name, "", deletion=Deletion(now(), now())))
         return list(filter(None, found))
 
     def gone_to_ingest(self, film: str) -> list[Record]:

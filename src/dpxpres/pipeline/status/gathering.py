@@ -65,7 +65,7 @@ class _Look:
         furthest = {name: place for place, name in found}
         folders = [f for place, name in found if (f := self._folder(place, name, furthest[name] is place))]
         stages = tuple(replace(one, awaits_turn=self._awaits_turn(one, folders)) for one in self._stages)
-        finished, events, waiting, stored, loose = [], [], [], [], []
+        finished, events, stored, loose, waiting = [], [], [], [], list[IncompleteFilm]()
         with self._tolerating():
             stored = Waits(layout, READ_ONLY).all()
         with self._tolerating():
@@ -77,8 +77,9 @@ class _Look:
             finished = self._records.finished()
         with self._tolerating():
             events = listing(layout.hook_queue, ".json")
-        with self._tolerating():
-            waiting = _incomplete_films(layout, folders)
+        for name, parts in _parts_by_film(folders):
+            with self._tolerating(name):
+                waiting += filter(None, [_film(layout, name, parts)])
         news = []
         with self._tolerating():
             news = [concerns.of_bad_news(*one) for one in after_deletion.bad_news(self._records, self._account)]
@@ -201,17 +202,16 @@ class _Look:
         return Progress(host, started, started, 0, record.assessment.size if record.assessment else 0)
 
 
-def _incomplete_films(layout: Layout, folders: Sequence[SequenceState]) -> list[IncompleteFilm]:
-    """The films that wait for parts, and which parts."""
+def _parts_by_film(folders: Sequence[SequenceState]) -> list[tuple[str, list[SequenceState]]]:
     by_film: dict[str, list[SequenceState]] = defaultdict(list)
     for folder in folders:
         if folder.place not in DONE and not fault(folder.name):
             by_film[Part.of(folder.name).film].append(folder)
-    found = (_film(layout, name, parts) for name, parts in sorted(by_film.items()))
-    return [film for film in found if film]
+    return sorted(by_film.items())
 
 
 def _film(layout: Layout, name: str, folders: list[SequenceState]) -> IncompleteFilm | None:
+    """None unless it waits for parts."""
     here = [
         folder for folder in folders if folder.place in WAITING.values() and folder.activity is not Activity.HELD
     ]
