@@ -226,6 +226,50 @@ def test_no_log_hold_or_waiting_event_names_a_private_deliverys_files(tree, is_p
         assert not tree.layout.private_logs.exists()
 
 
+def test_a_name_may_have_a_colon_in_it(tree, monkeypatch):
+    def fail(*_):
+        raise DpxpresError("secret/0000001.dpx cannot be read.")
+
+    tree.deliver("Film", frames=1, width=16, height=16)
+    with_a_gap(tree, "Film: one").chmod(0o700)
+    tree.run_here(Stage.ASSESS)
+    assert "Film: one: see " in tree.log(Stage.ASSESS)
+    tree.deliver("Film: two", frames=1, width=16, height=16).chmod(0o700)
+    monkeypatch.setattr(inspection, "inspect", fail)
+    assert (tree.run_here(Stage.ASSESS), naming(tree, "secret")) == (1, [])
+
+
+@pytest.mark.parametrize("event", ["held", "run_finished"])
+def test_what_a_failing_hook_printed_is_as_closed_as_its_event(tree, event):
+    tree.configure(hooks=f'{{{event}: [sh, -c, "echo $0$1 >&2; exit 1", sec, ret]}}')
+    with_a_gap(tree).chmod(0o700)
+    tree.run_here(Stage.ASSESS)
+    assert naming(tree, "secret") == []
+    assert any("hook failed" in log.read_text() for log in tree.layout.private_logs.iterdir())
+
+
+def test_a_private_delivery_that_has_vanished_stays_private(tree, tmp_path):
+    tree.configure(hooks='{trouble: [sh, -c, "cat >&2; exit 1"]}')
+    tree.deliver(NAME, scan="secret", width=16, height=16).chmod(0o700)
+    tree.run_here(Stage.ASSESS)
+    tree.folder(NAME).rename(tmp_path / NAME)
+    assert (tree.run_here(Stage.ASSESS), naming(tree, "secret")) == (1, [])
+    assert "secret" in (tree.layout.private_logs / f"{NAME}.dpx_assessment.log").read_text()
+
+
+@pytest.mark.parametrize("reason", ["name_in_use", "name_finished"])
+def test_a_public_folders_hold_does_not_describe_its_private_namesake(tree, tmp_path, reason):
+    tree.configure(hooks='{held: ["false"]}')
+    tree.deliver(NAME, frames=1, place=Place.WRAP, scan="secret", width=16, height=16).chmod(0o700)
+    if reason == "name_finished":
+        tree.run_here(Stage.TAR)
+        tree.ingest(tmp_path / "archive")
+        tree.run_here(Stage.CLEAN_UP)
+    tree.deliver(NAME, width=16, height=16)
+    assert (tree.run_here(Stage.ASSESS), tree.held()) == (1, {NAME: reason})
+    assert "secret" in tree.why(NAME) and naming(tree, "secret") == []
+
+
 def test_a_log_that_is_as_closed_as_the_delivery_has_every_line(tree):
     os.umask(0o027)
     with_a_gap(tree)

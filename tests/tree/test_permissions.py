@@ -140,3 +140,12 @@ def test_status_and_the_report_show_others_only_the_kind_of_a_private_hold(tree,
         os.chown(path, STRANGER, STRANGER)
     code, shown = cron(tree, "status")
     assert code == 0 and f"{NAME}  in dpx_to_assess" in shown and "(gap)" in shown and "secret" not in shown
+
+
+@pytest.mark.slow
+def test_a_hold_that_was_closed_by_hand_still_shows_as_one(tree):
+    (tree.deliver(NAME, width=16, height=16) / SCAN / "0000002.dpx").unlink()
+    tree.run_here(Stage.ASSESS)
+    give_away(next(tree.layout.holds.iterdir()), 0o600)
+    code, shown = cron(tree, "status")
+    assert code == 0 and f"{NAME} is held in dpx_to_assess" in shown and "denied" not in shown

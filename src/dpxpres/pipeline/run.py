@@ -182,7 +182,13 @@ def _tell_of_concerns(run: Run) -> "TreeState | None":
                 if concern.tell_as:
                     trouble = DpxpresError(concern.problem, concern.cure)
                     run.troubles.report(
-                        context, troubles.WATCH, "", trouble, command=concern.command, keys=concern.tell_as
+                        context,
+                        troubles.WATCH,
+                        "",
+                        trouble,
+                        command=concern.command,
+                        keys=concern.tell_as,
+                        names=concern.names,
                     )
                     run.problems.append(str(trouble))
             run.troubles.end_the_rest(context, troubles.WATCH)

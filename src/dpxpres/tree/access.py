@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dpxpres.system import audience
 from dpxpres.system.errors import SourceChangedError
@@ -47,13 +48,29 @@ def audience_of(folder: Path, listed: Inventory) -> audience.Audience:
     return of_folders & audience.given(listed.permissions)
 
 
+class Subject(NamedTuple):
+    """What a message is about, and who may read it."""
+
+    name: str
+    allowed: audience.Audience
+
+
+def subject(layout: Layout, *names: str) -> Subject:
+    """Of a message about all of these. It goes by the name of the first that is private."""
+    found = Subject("", audience.EVERYONE)
+    for name in names:
+        if not (allowed := audience_for_news(layout, name)).is_public:
+            found = Subject(found.name or name, found.allowed & allowed)
+    return found
+
+
 def audience_for_news(layout: Layout, subject: str) -> audience.Audience:
     """Those who may be told of the files in a sequence, a film, or an archive that is given by its path.
 
     A record is as closed as its delivery. Until there is one, the hold or the folder speaks for it.
     """
     if os.path.isabs(subject):
-        return (_readers(subject) if subject.endswith((".mkv", ".tar")) else None) or audience.EVERYONE
+        return (readers_of(subject) if subject.endswith((".mkv", ".tar")) else None) or audience.EVERYONE
     if not subject or "/" in subject:
         return audience.EVERYONE
     witnesses = (
@@ -61,19 +78,49 @@ def audience_for_news(layout: Layout, subject: str) -> audience.Audience:
         layout.errors_log(subject),
         layout.sequence(Place.ASSESS, subject),
     )
-    if found := next(filter(None, map(_readers, witnesses)), None):
-        return found
-    with suppress(OSError):
-        parts = listing(layout.records, ".json", f"{subject}_")
-        return audience.of((), behind=(layout.records / name for name in parts))
-    return audience.EVERYONE
+    return next(filter(None, map(readers_of, witnesses)), None) or _of_records(layout, subject)
 
 
 def audience_for_a_hold(layout: Layout, place: Place, name: str) -> audience.Audience:
     """Every file is looked at only where no record says who may read them."""
     folder = layout.sequence(place, name)
-    if of_record := _readers(layout.records / f"{name}.json"):
+    if of_record := readers_of(layout.records / f"{name}.json"):
         return of_record & audience.of((), behind=[folder])
+    return _of_folder(folder)
+
+
+def audience_for_a_film(layout: Layout, film: str) -> audience.Audience:
+    """Those who may read every folder that has had one of its names, whether or not that is still in the tree."""
+    allowed = _of_records(layout, film)
+    for place in Place:
+        for name in layout.names_of_film(place, film):
+            allowed &= _of_folder(layout.sequence(place, name))
+    return allowed
+
+
+def audience_for_everything(layout: Layout) -> audience.Audience:
+    """Those who may read every delivery that the tree has assessed or holds."""
+    return audience.of((), behind=[*_inside(layout.assessments), *_inside(layout.holds)])
+
+
+def _inside(folder: Path) -> list[Path]:
+    try:
+        return [folder, *(folder / name for name in listing(folder, ""))]
+    except PermissionError:
+        return [folder]
+
+
+def _of_records(layout: Layout, name: str) -> audience.Audience:
+    """The readers of every record of a sequence or film, finished or not."""
+    allowed = audience.EVERYONE
+    for folder in layout.records, layout.finished_records:
+        with suppress(OSError):
+            for file in listing(folder, ".json", f"{name}.", f"{name}_"):
+                allowed &= readers_of(folder / file) or audience.EVERYONE
+    return allowed
+
+
+def _of_folder(folder: Path) -> audience.Audience:
     if folder.is_symlink() or not folder.is_dir():
         return audience.EVERYONE
     try:
@@ -82,7 +129,7 @@ def audience_for_a_hold(layout: Layout, place: Place, name: str) -> audience.Aud
         return audience.Audience(frozenset())
 
 
-def _readers(path: Path | str) -> audience.Audience | None:
+def readers_of(path: Path | str) -> audience.Audience | None:
     """None if there is no such file."""
     try:
         status = os.stat(path)

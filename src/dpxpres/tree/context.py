@@ -11,7 +11,7 @@ from pathlib import Path
 from dpxpres.config import Settings
 from dpxpres.system.errors import DpxpresError, FormatError
 from dpxpres.system.storage import Storage, free_space
-from dpxpres.tree import films, hook_queue, inventory, journal, logs, names
+from dpxpres.tree import access, films, hook_queue, inventory, journal, logs, names
 from dpxpres.tree.holds import Hold, Holds, Reason
 from dpxpres.tree.inventory import Inventory
 from dpxpres.tree.layout import DONE, Chore, Layout, Place, Stage
@@ -72,13 +72,13 @@ class Context:
     def holds(self) -> Holds:
         return Holds(self.layout, self.storage)
 
-    def note(self, message: str, level: int = logging.INFO) -> None:
+    def note(self, message: str, level: int = logging.INFO, about: access.Subject | None = None) -> None:
         """Write a line to the stage's log, and show it to whoever is watching."""
         log.log(level, "%s", message)
-        self.write_log(self.layout.stage_log(self.stage), message, level)
+        logs.write(self.layout, self.storage, self.layout.stage_log(self.stage), message, level, "", about)
         if level >= logging.ERROR:
             errors = self.layout.encoding_errors_log
-            logs.write(self.layout, self.storage, errors, message, level, f"{self.stage.value}: ")
+            logs.write(self.layout, self.storage, errors, message, level, f"{self.stage.value}: ", about)
 
     def write_log(self, path: Path, message: str, level: int = logging.INFO) -> None:
         logs.write(self.layout, self.storage, path, message, level)

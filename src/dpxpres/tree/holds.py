@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from dpxpres.formats import stored
+from dpxpres.system.audience import Audience
 from dpxpres.system.errors import FormatError, printable
 from dpxpres.system.storage import Storage, listing
 from dpxpres.tree import access
 from dpxpres.tree.layout import Layout, Place
+from dpxpres.tree.names import Part
 
 FOR_OTHERS = ".public"  # The suffix of that copy.
 
@@ -205,6 +207,14 @@ _CURED_BY_ACCEPT = (
 )
 
 
+def audience_for(layout: Layout, place: Place, name: str, reason: Reason) -> Audience:
+    """Who may read a hold. One for a name describes the other folders that have had it."""
+    allowed = access.audience_for_a_hold(layout, place, name)
+    if reason in (Reason.NAME_IN_USE, Reason.NAME_FINISHED):
+        allowed &= access.audience_for_a_film(layout, Part.of(name).film)
+    return allowed
+
+
 def cure_for(reason: Reason) -> str:
     return _ADVICE[reason].cure
 
@@ -271,7 +281,7 @@ class Holds:
     storage: Storage
 
     def get(self, place: Place, name: str) -> Hold | None:
-        return _read(self._path(place, name))
+        return _read(self.path(place, name))
 
     def all(self) -> list[Hold]:
         """Every hold, including any whose folder has left since a stage last ran."""
@@ -286,8 +296,8 @@ class Holds:
 
     def put(self, hold: Hold) -> None:
         path, allowed = (
-            self._path(hold.place, hold.name),
-            access.audience_for_a_hold(self.layout, hold.place, hold.name),
+            self.path(hold.place, hold.name),
+            audience_for(self.layout, hold.place, hold.name, hold.reason),
         )
         self._explain(hold.name, [*self._others(hold.place, hold.name), hold])
         if not allowed.is_public:
@@ -297,10 +307,10 @@ class Holds:
             self.storage.remove_file(path.with_suffix(FOR_OTHERS))
 
     def lift(self, place: Place, name: str) -> None:
-        if self._path(place, name).exists():
+        if self.path(place, name).exists():
             self._explain(name, self._others(place, name))
-            self.storage.remove_file(self._path(place, name))
-            self.storage.remove_file(self._path(place, name).with_suffix(FOR_OTHERS))
+            self.storage.remove_file(self.path(place, name))
+            self.storage.remove_file(self.path(place, name).with_suffix(FOR_OTHERS))
 
     def drop_stale_explanation(self, name: str) -> None:
         if not any(self.get(place, name) for place in Place):
@@ -312,7 +322,7 @@ class Holds:
     def _explain(self, name: str, holds: list[Hold]) -> None:
         lines, storage = [], self.storage
         for hold in holds:
-            storage = storage.limited_to(access.audience_for_a_hold(self.layout, hold.place, name))
+            storage = storage.limited_to(audience_for(self.layout, hold.place, name, hold.reason))
             lines += [f"{hold.at:%Y-%m-%d %H:%M:%S} {name} is held in {hold.place.label} ({hold.reason.value})."]
             lines += [hold.problem, hold.cure, *filter(None, [hold.command(self.layout.root)]), ""]
         if lines:
@@ -320,7 +330,7 @@ class Holds:
         else:
             self.storage.remove_file(self.layout.errors_log(name))
 
-    def _path(self, place: Place, name: str) -> Path:
+    def path(self, place: Place, name: str) -> Path:
         return self.layout.holds / f"{place.name.lower()}.{name}.json"
 
 

@@ -9,12 +9,18 @@ from datetime import datetime
 from dpxpres.config import Settings
 from dpxpres.formats import stored
 from dpxpres.system import audience, hashing, listings
-from dpxpres.system.errors import BusyError, DpxpresError, FormatError
+from dpxpres.system.errors import BusyError, DpxpresError, FormatError, ToolError
 from dpxpres.system.storage import Storage, listing
-from dpxpres.tree import access
+from dpxpres.tree import access, holds
 from dpxpres.tree.layout import Layout
 from dpxpres.tree.names import Part
 from dpxpres.tree.record import now
+
+
+class HookError(ToolError):
+    """It quotes what the hook printed, which may be anything that the hook was given."""
+
+    subject: access.Subject | None = None  # Of the event. None where that is about the whole tree.
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ def add(
         # A hold's event is queued before the hold, so for a new delivery no record speaks yet.
         allowed = access.audience_for_news(layout, name)
         for place in layout.places_of(name) if event == "held" else ():
-            allowed &= access.audience_for_a_hold(layout, place, name)
+            allowed &= holds.audience_for(layout, place, name, holds.Reason(details["reason"]))
         storage.limited_to(allowed).write(path, stored.render(_Queued(now(), Part.of(name).film, happened)))
 
 
@@ -98,8 +104,10 @@ def send(settings: Settings, layout: Layout, storage: Storage, failed: Failures)
                     elif failure := hooks.call(hook, queued.event, settings):
                         owed = True
                         failed.hooks.add((command, queued.film))
-                        subject = f"{queued.event['name']}: " if queued.event["name"] else ""
-                        yield hooks.failed(hook, f"{subject}{failure.rstrip('.')}. The next run tries it again.")
+                        name = str(queued.event["name"] or "")
+                        problem = f"{name and f'{name}: '}{failure.rstrip('.')}. The next run tries it again."
+                        allowed = access.readers_of(path) or audience.EVERYONE
+                        yield hooks.failed(hook, problem, access.Subject(name or "hooks", allowed))
                     else:
                         queued = replace(queued, taken_by=(*queued.taken_by, command))
                 if not owed:

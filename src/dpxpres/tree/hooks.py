@@ -9,6 +9,8 @@ from dpxpres.config import Hook, Settings
 from dpxpres.system.errors import ToolError, printable
 from dpxpres.system.units import size_text
 from dpxpres.tools import runner
+from dpxpres.tree.access import Subject
+from dpxpres.tree.hook_queue import HookError
 
 VERSION = 1
 # These are told in the opening and closing lines, or are of use only to programs.
@@ -46,9 +48,11 @@ def call(hook: Hook, happened: Mapping[str, object], settings: Settings) -> str 
     return f"The {hook.event} hook failed: {hook.command[0]} {result.complaint}" if result.status else None
 
 
-def failed(hook: Hook, problem: str) -> ToolError:
+def failed(hook: Hook, problem: str, subject: Subject | None = None) -> HookError:
     """A hook's failure as a trouble, which is the same one whatever the hook prints and whatever it was given."""
-    return ToolError(problem, about=json.dumps([hook.event, *hook.command]))
+    error = HookError(problem, about=json.dumps([hook.event, *hook.command]))
+    error.subject = subject
+    return error
 
 
 def fire(happened: Mapping[str, object], settings: Settings) -> list[str]:

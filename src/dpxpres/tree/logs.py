@@ -1,6 +1,7 @@
 """Writes the tree's logs. One that all sequences share never says more of a private one than its name."""
 
 import logging
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,9 +12,19 @@ from dpxpres.tree import access
 from dpxpres.tree.layout import Layout
 from dpxpres.tree.record import now
 
+_LONGEST_NAME = 255
 
-def write(layout: Layout, storage: Storage, log: Path, message: str, level: int, prefix: str = "") -> None:
-    """A message about a sequence starts with its name and a colon."""
+
+def write(
+    layout: Layout,
+    storage: Storage,
+    log: Path,
+    message: str,
+    level: int,
+    prefix: str = "",
+    about: access.Subject | None = None,
+) -> None:
+    """Without `about`, a message about a sequence has to start with its name and a colon."""
     label = f"{logging.getLevelName(level)}: " if level >= logging.WARNING else ""
 
     def add(path: Path, text: str) -> None:
@@ -21,8 +32,7 @@ def write(layout: Layout, storage: Storage, log: Path, message: str, level: int,
 
     with suppress(OSError):  # A full disk must not stop the clean-up that would free it.
         is_shared = log.parent in (layout.script_logs, layout.current_errors)
-        subject = subject_of(message) if is_shared else ""
-        allowed = access.audience_for_news(layout, subject)
+        subject, allowed = (about or subject_of(layout, message)) if is_shared else access.subject(layout)
         if allowed.is_public or _is_as_closed(storage, log, allowed):
             add(log, message)
             return
@@ -35,9 +45,14 @@ def write(layout: Layout, storage: Storage, log: Path, message: str, level: int,
         add(private, message)
 
 
-def subject_of(message: str) -> str:
-    subject, colon, _ = message.partition(": ")
-    return subject if colon else ""
+def subject_of(layout: Layout, message: str) -> access.Subject:
+    """A name may have a colon in it, so whatever comes before any colon may be the name."""
+    openings = (message[: colon.start()] for colon in re.finditer(": ", message))
+    return access.subject(layout, *sorted((one for one in openings if _may_be_named(one)), key=len, reverse=True))
+
+
+def _may_be_named(opening: str) -> bool:
+    return len(opening.rpartition("/")[2]) <= _LONGEST_NAME
 
 
 def _is_as_closed(storage: Storage, log: Path, allowed: audience.Audience) -> bool:

@@ -19,12 +19,13 @@ from dpxpres.system.errors import (
 )
 from dpxpres.system.signals import Stopped
 from dpxpres.tools.head_start import HeadStart
-from dpxpres.tree import access, films, hook_queue, logs, troubles
+from dpxpres.tree import films, hook_queue, logs, troubles
 from dpxpres.tree.context import Context, NewlyHeld, NotYet, PassedOver
 from dpxpres.tree.holds import Hold, Reason
 from dpxpres.tree.layout import Layout, Place, Stage
 from dpxpres.tree.names import Part, part_order
 from dpxpres.tree.record import Record, now
+from dpxpres.tree.records import UnreadPartError
 from dpxpres.tree.troubles import Troubles
 
 HELD = ": held."  # The ending of a run's problem whose details are in the sequence's hold.
@@ -60,8 +61,8 @@ def last_run(layout: Layout, stage: Stage) -> LastRun | None:
 
 
 def _for_anyone(layout: Layout, problem: str) -> str:
-    subject = "" if problem.endswith(HELD) else logs.subject_of(problem)
-    return problem if access.audience_for_news(layout, subject).is_public else subject + PRIVATE
+    subject, allowed = logs.subject_of(layout, "" if problem.endswith(HELD) else problem)
+    return problem if allowed.is_public else subject + PRIVATE
 
 
 def _last_run_path(layout: Layout, stage: Stage) -> Path:
@@ -187,7 +188,7 @@ class Run:
             )
 
         for hold in holds:
-            with suppress(BusyError, NotYet, FormatError):
+            with suppress(BusyError, NotYet, FormatError, UnreadPartError):
                 if is_stale(hold):
                     with context.claim(hold.name):
                         if is_stale(hold):

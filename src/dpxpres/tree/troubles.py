@@ -8,7 +8,7 @@ import fnmatch
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -19,7 +19,7 @@ from dpxpres.formats import stored
 from dpxpres.system import hashing
 from dpxpres.system.errors import BusyError, DpxpresError, FormatError
 from dpxpres.system.storage import Storage, is_full, listing
-from dpxpres.tree import access, hook_queue
+from dpxpres.tree import access, hook_queue, logs
 from dpxpres.tree.context import Awaited, Context, NewlyHeld, NotYet
 from dpxpres.tree.holds import Hold
 from dpxpres.tree.layout import Chore, Layout, Place, Stage
@@ -118,10 +118,10 @@ class Waits:
     def all(self) -> list[Wait]:
         return list(filter(None, map(self.get, self.paths())))
 
-    def put(self, path: Path, wait: Wait) -> None:
+    def put(self, path: Path, wait: Wait, about: access.Subject | None = None) -> None:
         try:
             self.storage.make_folder(self.layout.waits)
-            allowed = access.audience_for_news(self.layout, wait.subject)
+            _, allowed = about or access.subject(self.layout, wait.subject)
             self.storage.limited_to(allowed).jot(path, stored.render(wait))
         except OSError as error:
             if is_full(error):  # An empty file takes no space, and still shows that the trouble was reported.
@@ -169,25 +169,30 @@ class Troubles:
         level: int = logging.ERROR,
         command: str | None = None,
         keys: tuple[str, ...] = (),
+        names: Sequence[str] = (),
     ) -> None:
         """Say it at `level` if it is new, and only to the log otherwise. An error, if new, fails the command.
 
         A trouble is known by its cause, or by `keys` where those are given: it is new if any of them is.
+        `names` are the sequences that it tells of, besides its subject.
         """
+        about = _subject_of(context.layout, error, (subject, *names))
         store, cause = Waits(context.layout, context.storage), Cause.of(context, error)
         trouble = Wait(topic, subject, error.problem, error.cure, now(), is_trouble=True, cause=cause)
         paths = [store.path(topic, subject, key) for key in keys] or [self._path_of(store, trouble, cause)]
         if all(path in self._met or os.path.lexists(path) for path in paths):
-            context.note(f"{trouble} (This was reported before.)")
+            context.note(f"{trouble} (This was reported before.)", about=about)
         else:
-            self._tell(context, f"{trouble} {command or ''}".strip(), level)
+            self._tell(context, f"{trouble} {command or ''}".strip(), level, about)
             if level >= logging.ERROR:
-                _announce(context, trouble, command)
+                _announce(context, trouble, command, about)
         for path in paths:
-            self._keep(store, path, trouble)
+            self._keep(store, path, trouble, about)
 
     def report_hold(self, context: Context, name: str, held: NewlyHeld) -> None:
-        self._tell(context, f"{name}: {held}", logging.ERROR)
+        allowed = access.readers_of(context.layout.errors_log(name))  # That is as closed as the hold.
+        about = access.Subject(name, allowed or access.audience_for_news(context.layout, name))
+        self._tell(context, f"{name}: {held}", logging.ERROR, about)
         for stage in Stage:  # A killed run of another stage may have been about to say the same.
             mark_told(context, stage, name)
 
@@ -218,8 +223,8 @@ class Troubles:
         if hook_queue.is_empty(context.layout) and all(wait.since < self._began for wait in stored):
             self.end_the_rest(context, HOOKS)
 
-    def _tell(self, context: Context, message: str, level: int) -> None:
-        context.note(message, level)
+    def _tell(self, context: Context, message: str, level: int, about: access.Subject) -> None:
+        context.note(message, level, about)
         self.new += level >= logging.ERROR
 
     def _path_of(self, store: Waits, trouble: Wait, cause: Cause) -> Path:
@@ -241,11 +246,11 @@ class Troubles:
         found[same[0]] = trouble
         return same[0]
 
-    def _keep(self, store: Waits, path: Path, wait: Wait) -> None:
+    def _keep(self, store: Waits, path: Path, wait: Wait, about: access.Subject | None = None) -> None:
         self._met.add(path)
         earlier = store.get(path)
         if earlier is None or earlier != replace(wait, since=earlier.since):
-            store.put(path, replace(wait, since=earlier.since) if earlier else wait)
+            store.put(path, replace(wait, since=earlier.since) if earlier else wait, about)
 
 
 def untold_holds(context: Context, files: list[str]) -> Iterator[Hold]:
@@ -268,7 +273,14 @@ def mark_told(context: Context, stage: Stage | Chore, name: str) -> None:
         context.storage.remove_file(context.layout.untold_mark(stage, name))
 
 
-def _announce(context: Context, trouble: Wait, command: str | None) -> None:
+def _subject_of(layout: Layout, error: DpxpresError, names: Sequence[str]) -> access.Subject:
+    if isinstance(error, hook_queue.HookError):
+        return error.subject or access.Subject(HOOKS, access.audience_for_everything(layout))
+    return access.subject(layout, *names) if any(names) else logs.subject_of(layout, error.problem)
+
+
+def _announce(context: Context, trouble: Wait, command: str | None, about: access.Subject) -> None:
+    closed = replace(context, storage=context.storage.limited_to(about.allowed))
     details = {
         "name": trouble.subject or None,
         "problem": trouble.problem,
@@ -276,10 +288,10 @@ def _announce(context: Context, trouble: Wait, command: str | None) -> None:
         "command": command,
     }
     try:
-        context.announce("trouble", f"{trouble}.{trouble.since.isoformat()}", stage=context.stage.value, **details)
+        closed.announce("trouble", f"{trouble}.{trouble.since.isoformat()}", stage=context.stage.value, **details)
     except OSError:  # The disk cannot queue it, and that may be the very trouble.
         from dpxpres.tree import hooks
 
         event = hooks.event("trouble", context.settings, id=None, stage=context.stage.value, **details)
         for failure in hooks.fire(event, context.settings):
-            context.note(failure, logging.WARNING)
+            context.note(failure, logging.WARNING, about)

@@ -115,7 +115,7 @@ def _of_troubles(
         ]
         shown.update(others)
         for problem in others:
-            name, about_one, _ = problem.partition(": ")
+            name, about_one, _ = problem.partition(PRIVATE if problem.endswith(PRIVATE) else ": ")
             about = (name,) if about_one and "/" not in name else ()
             found.append(Concern(Trouble.STAGE_PROBLEMS, f"In the last `{stage.value}`: {problem}", log, about))
         yield from found[:_MOST_PROBLEMS]

@@ -144,9 +144,14 @@ class _Look:
 
     def _folder(self, place: Place, name: str, owns_record: bool) -> SequenceState | None:
         """None where it has left since it was listed. Of two folders of one name, the further owns the record."""
-        hold, record, busy, progress, legible = None, None, False, None, False
+        hold, record, busy, progress, legible, is_held = None, None, False, None, False, False
         with self._tolerating(name):
-            hold = self._holds.get(place, name)
+            try:
+                hold = self._holds.get(place, name)
+            except PermissionError:  # It was closed by hand, so there is no copy for other users.
+                is_held = os.path.exists(self._holds.path(place, name))
+                if not is_held:
+                    raise
         known, path = len(self._unreadable), self._records.path(name)
         is_private = owns_record and os.path.exists(path) and not os.access(path, os.R_OK)
         with self._tolerating(
@@ -167,6 +172,11 @@ class _Look:
             return None
         except OSError:
             arrived = now()
+        if is_held:
+            problem = f"{name} is held in {place.label}, and its hold is closed to this user."
+            cure = "`dpxpres status` says why, to a user who may read the delivery."
+            self._unreadable.append(Concern(Trouble.UNREADABLE, problem, cure, (name,)))
+            return SequenceState(name, place, Activity.HELD, "held", arrived)
         if is_private and not hold:
             activity = Activity.AWAITING_INGEST if place in DONE else Activity.QUEUED
             return SequenceState(name, place, activity, activities.CLOSED_RECORD, arrived)

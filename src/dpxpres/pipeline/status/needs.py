@@ -140,9 +140,14 @@ def _has_work(settings: Settings, layout: Layout, state: TreeState, stage: Stage
 def _of_lost_troubles(layout: Layout) -> Iterator[Concern]:
     """On a full disk, an empty file may be the only trace of a trouble."""
     waits = Waits(layout, READ_ONLY)
-    if lost := [path.name for path in waits.paths() if waits.get(path) is None and os.path.lexists(path)]:
+    unread = [path for path in waits.paths() if waits.get(path) is None and os.path.lexists(path)]
+    if closed := [path for path in unread if os.path.exists(path) and not os.access(path, os.R_OK)]:
+        problem = f"This user may not read {count_text(len(closed), 'note')} of troubles or waits."
+        cure = "`dpxpres status` shows them to a user who may read the deliveries."
+        yield Concern(Trouble.UNREADABLE, problem, cure)
+    if lost := [path.name for path in sorted({*unread} - {*closed})]:
         problem = f"Notes of troubles or waits in {layout.waits} cannot be read: {some_of(lost, 3)}."
-        cure = "See whether the disk is full, and whether you may read them. Remove any that the next run leaves."
+        cure = "See whether the disk is full. Remove any that the next run leaves."
         yield Concern(Trouble.UNREADABLE, problem, cure)
 
 

@@ -66,7 +66,7 @@ def render(state: TreeState, all_thumbnails: bool = False) -> tuple[bytes, Audie
             root=state.root,
             at=state.at,
             state=state,
-            held=state.doing(Activity.HELD),
+            held=[folder for folder in state.folders if folder.hold],
             queue={place: free for place, all_there in state.places.items() if (free := _not_held(all_there))},
             packing=state.doing(Activity.PACKING),
             finished=finished,
@@ -124,7 +124,7 @@ def _finished(records: Records, finished: Sequence[FinishedRecord], all_in_full:
 
 
 def _not_held(folders: Sequence[SequenceState]) -> list[SequenceState]:
-    return [folder for folder in folders if folder.activity is not Activity.HELD]
+    return [folder for folder in folders if not folder.hold]
 
 
 def _strip(folder: Path) -> list[bytes]:

@@ -8,7 +8,7 @@ from dpxpres.pipeline.status.state import Concern, SequenceState, TreeState
 from dpxpres.system import audience
 from dpxpres.system.audience import Audience
 from dpxpres.system.errors import some_of
-from dpxpres.system.storage import listing
+from dpxpres.tree import access
 from dpxpres.tree.layout import Layout
 from dpxpres.tree.record import Record
 from dpxpres.tree.records import Records
@@ -21,19 +21,12 @@ def readers(layout: Layout, *, of_everything: bool) -> Audience:
 
     A tree that has only public films has nothing to hide, however closed its own folders are.
     """
-    of_films = audience.of((), behind=[*_inside(layout.assessments), *_inside(layout.holds)])
+    of_films = access.audience_for_everything(layout)
     if of_films.is_public:
         return of_films
     above = [parent for parent in layout.records.parents if parent.is_relative_to(layout.root)]
     of_tree = audience.of((), behind=[*above, layout.records, layout.finished_records, layout.holds])
     return of_tree & of_films if of_everything else of_tree
-
-
-def _inside(folder: Path) -> list[Path]:
-    try:
-        return [folder, *(folder / name for name in listing(folder, ""))]
-    except PermissionError:
-        return [folder]
 
 
 def closed_to(allowed: Audience, records: Records, state: TreeState, shown: Iterable[Record | None]) -> set[str]:

@@ -26,7 +26,7 @@ class TextLine(NamedTuple):
 
 def of_tree(state: TreeState, every: bool = False) -> Iterator[TextLine]:
     yield TextLine(f"{state.root} at {moment(state.at)}", "heading")
-    if held := state.doing(Activity.HELD):
+    if held := [folder for folder in state.folders if folder.hold]:
         yield from _heading(f"Held: {len(held):,}")
         for folder in held:
             yield from _hold(state, folder)
