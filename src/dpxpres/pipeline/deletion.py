@@ -61,6 +61,8 @@ def _delete(
     _save_attributes(context, place, record, listed)  # It can take long, so it goes before the last looks.
     context.require_unique_name(place, record)
     last_look(place, record)
+    if packed and not record.deletion and manifests.has_unseen_list(context, place, record):
+        record = manifests.require_agreement(context, place, record, packed)  # It came while a copy was read.
     _require_unlisted(context, name)  # Again, as the checks above may have read the whole folder.
     if packed is None:
         context.records.save_inventory(record, packed := listed)

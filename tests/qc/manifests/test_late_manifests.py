@@ -9,6 +9,7 @@ from support.command import contents
 from support.tree import SCAN
 
 from dpxpres.formats.frames import synthetic
+from dpxpres.pipeline import deletion
 from dpxpres.qc.manifests import vendor_manifests
 from dpxpres.tree import inventory
 from dpxpres.tree.layout import Place, Stage
@@ -225,3 +226,13 @@ def test_a_list_that_was_ignored_does_not_become_new_by_a_move(tree):
     tree("retry", NAME, "--ignore-manifest")
     delivery.list.rename(tree.layout.folder(Place.COMPLETED) / delivery.list.name)
     assert (tree.run_here(Stage.CLEAN_UP), tree.at(Place.COMPLETED)) == (0, [])
+
+
+def test_a_list_that_comes_during_the_last_look_at_the_copy_stops_the_deletion(tree, monkeypatch):
+    def delete_frames(context, record, packed, last_look):
+        real(context, record, packed, lambda *arguments: (last_look(*arguments), delivery.send_list()))
+
+    (delivery := ingested(tree)).list.unlink()
+    real = deletion.delete_frames
+    monkeypatch.setattr(deletion, "delete_frames", delete_frames)
+    assert (tree.run_here(Stage.CLEAN_UP), tree.held()) == (1, {NAME: "manifest"})

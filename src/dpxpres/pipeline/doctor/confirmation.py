@@ -91,7 +91,7 @@ def _pattern(settings: Settings, pattern: re.Pattern[str]) -> Iterator[Diagnosis
             yield note(
                 _PATTERN,
                 f"{text}, but would confirm nothing.",
-                "A pattern must match the whole name, reach the end of the line, and spell out any word such as "
+                "A pattern must match the whole name, cover the whole line, and spell out any word such as "
                 "`not` or `error`.",
             )
         elif not checksum:
