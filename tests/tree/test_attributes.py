@@ -6,6 +6,7 @@ import os
 import pytest
 from support.tree import SCAN
 
+from dpxpres.pipeline import deletion
 from dpxpres.system.signals import Stopped
 from dpxpres.system.storage import Storage
 from dpxpres.tree import attributes
@@ -72,3 +73,21 @@ def test_a_file_whose_attributes_are_refused_goes_only_if_its_disk_keeps_none(tr
     monkeypatch.setattr(os, "listxattr", listxattr)
     assert (tree.run_here(Stage.CLEAN_UP), tree.layout.places_of(NAME)) == (len(places), places)
     assert (f"{FRAME} cannot be read" in tree.log(Stage.CLEAN_UP)) == bool(places)
+
+
+def test_those_of_a_folder_with_no_record_are_saved_too(tree):
+    os.setxattr(tree.deliver(NAME, frames=2, place=Place.COMPLETED) / FRAME, FORK, b"fork")
+    tree.confirm(f"{NAME}.mkv")
+    tree("clean-up", "--trust-log")
+    assert (tree.layout.places_of(NAME), [text.count(FORK) for text in saved(tree)]) == ([], [1])
+
+
+def test_one_that_comes_during_the_last_look_at_the_copy_is_saved(tree, monkeypatch):
+    def delete_frames(context, record, packed, last_look):
+        real(context, record, packed, lambda *_: os.setxattr(frame, FORK, b"fork"))
+
+    frame, real = ingested(tree) / FRAME, deletion.delete_frames
+    # With a list to look at, the folder is not presumed untouched.
+    (tree.layout.folder(Place.ASSESS) / "N_2_01of01.md5").write_text(f"{'0' * 32}  N_2_01of01/{FRAME}\n")
+    monkeypatch.setattr(deletion, "delete_frames", delete_frames)
+    assert (tree.run_here(Stage.CLEAN_UP), [text.count(FORK) for text in saved(tree)]) == (0, [1])

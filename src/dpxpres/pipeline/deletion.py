@@ -75,6 +75,7 @@ def _delete(
             if presumed:
                 return _call_off(context, Place.TO_DELETE, record)
             _require_unchanged(context, Place.TO_DELETE, record, packed, moved)
+            _save_attributes(context, Place.TO_DELETE, record, moved)  # A new one is what may have touched it.
         listed = moved
     _remove(context, record, listed)
     return None

@@ -31,6 +31,7 @@ def save(storage: Storage, folder: Path, paths: Sequence[str], file: Path) -> bo
         earlier: list[bytes] = []
         with suppress(FileNotFoundError):
             earlier = [block + b"\n\n" for block in file.read_bytes().split(b"\n\n") if block]
+        storage.make_folder(file.parent)  # A folder that the old scripts packed has none yet.
         storage = storage.limited_to(audience.of((), behind=[folder]))
         storage.write(file, b"".join(dict.fromkeys((*earlier, *found))), replace=True)
     return bool(found)
