@@ -6,11 +6,11 @@ import shutil
 
 import pytest
 from support.command import contents
-from support.tree import SCAN
+from support.tree import FRAME_SIZE, SCAN
 
 from dpxpres.formats.frames import synthetic
 from dpxpres.pipeline import deletion
-from dpxpres.qc.manifests import vendor_manifests
+from dpxpres.qc.manifests import LARGEST, vendor_manifests
 from dpxpres.tree import inventory
 from dpxpres.tree.layout import Place, Stage
 
@@ -236,3 +236,29 @@ def test_a_list_that_comes_during_the_last_look_at_the_copy_stops_the_deletion(t
     real = deletion.delete_frames
     monkeypatch.setattr(deletion, "delete_frames", delete_frames)
     assert (tree.run_here(Stage.CLEAN_UP), tree.held()) == (1, {NAME: "manifest"})
+
+
+@pytest.mark.parametrize("size", [None, LARGEST + 1], ids=["kept", "too large to keep"])
+def test_a_list_that_was_ignored_does_not_become_new_by_a_chmod(tree, size):
+    delivery = ingested(tree)
+    if size:
+        os.truncate(delivery.list, size)
+    assert tree.run_here(Stage.ASSESS) == 1
+    tree("retry", NAME, "--ignore-manifest")
+    delivery.list.chmod(0o640)
+    assert (tree.run_here(Stage.CLEAN_UP), tree.at(Place.COMPLETED)) == (0, [])
+
+
+def test_a_list_stays_while_a_piece_that_it_lists_has_a_damaged_record(tree):
+    tree.configure(split_rgb=3 * FRAME_SIZE)
+    folder = tree.deliver(NAME, frames=4)
+    md5s = {frame: hashlib.md5(frame.read_bytes()).hexdigest() for frame in sorted(folder.rglob("*.dpx"))}
+    md5s[max(md5s)] = "0" * 32
+    assert tree.run_here(Stage.ASSESS) == 0
+    lines = (f"{md5}  {frame.relative_to(folder.parent)}\n" for frame, md5 in md5s.items())
+    (file := folder.with_suffix(".md5")).write_text("".join(lines))
+    for name in tree.at(Place.COOK):
+        tree.drag(name, Place.ASSESS)
+    assert (tree.run_here(Stage.ASSESS), tree.held()) == (1, {"N_1_02of02": "manifest"})
+    tree.records.path("N_1_02of02").write_text("{")
+    assert (tree.run_here(Stage.ASSESS), file.exists()) == (1, True)

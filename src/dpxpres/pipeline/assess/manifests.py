@@ -323,9 +323,14 @@ def _noted_earlier(context: Context, record: Record, loose: Loose) -> ListBeside
     for one in record.lists_beside:
         if one.called is not None and (one.name, stamp_in(one.stamp)) == (loose.file.name, loose.stamp):
             is_anothers = any(other.mark == one.stamp for other in _namesakes(context, one.name))
-            if not is_anothers and _is_kept(loose.file, _kept_copy(context, record, one.kept_as)):
+            if not is_anothers and _says_the_same(loose.file, _kept_copy(context, record, one.kept_as)):
                 return one
     return None
+
+
+def _says_the_same(file: Path, kept: Path) -> bool:
+    """A list that is too large is neither kept nor compared, so its bytes make no difference."""
+    return _is_kept(file, kept) if kept.exists() else loose_manifests.is_too_large(file)
 
 
 def _with_list(context: Context, earlier: Sequence[ListBeside], new: ListBeside) -> tuple[ListBeside, ...]:
@@ -442,6 +447,7 @@ class _Readers:
 
     def __init__(self, context: Context, lying: Sequence[Loose], in_tree: Sequence[Record]) -> None:
         self.held = {hold.name for hold in context.holds.all()}
+        self.unread = {*context.records.names()} - {record.name for record in in_tree}
         self.beside = {folder: {*os.listdir(folder)} for folder in {loose.file.parent for loose in lying}}
         self.pieces: defaultdict[str, list[Record]] = defaultdict(list)  # By each name that they had.
         self._seen: defaultdict[tuple[str, str], list[tuple[Record, ListBeside, bool]]] = defaultdict(list)
@@ -500,8 +506,9 @@ def _is_spent(context: Context, loose: Loose, late: LateList, readers: _Readers)
     if any(not one.deletion and all(one is not record for record, _ in looks) for one in pieces):
         return False  # Another piece of the same folder has yet to look at it.
     seen_by = {record.name for record, _ in looks}
-    parts = (films.folders(context.layout, Part.of(one.name).film, Place) for one in owners if "" in called)
-    if any(name not in seen_by for folders in parts for _, name in folders):
+    of_films = {Part.of(one.name).film for one in owners}
+    parts = {name for film in of_films for _, name in films.folders(context.layout, film, Place)}
+    if parts & readers.unread or ("" in called and parts - seen_by):
         return False  # It may be for the film's other parts too.
     if not is_all_for(loose.file, called, readers.beside[loose.file.parent]):
         return False
