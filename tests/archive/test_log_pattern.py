@@ -54,13 +54,17 @@ def test_an_old_date_or_a_log_that_was_not_read_at_the_hand_over_needs_a_person(
     assert "days before" in film.tree.why(NAME)
 
 
-def test_a_log_that_was_missing_at_the_hand_over_may_come_back_with_old_lines(handed_over):
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_a_log_that_was_missing_at_the_hand_over_may_come_back_with_old_lines(handed_over, is_damaged):
     film = handed_over(ingest_log_pattern=PLAIN)
     film.log(f"stored {FILE}", "stored N_2_01of01.tar")
     film.clean_up(deletes=True)
     away = film.tree.settings.ingest_log.rename(film.home / "away")
+    intact = (finished := next(film.tree.layout.finished_records.iterdir())).read_bytes()
+    finished.write_bytes(b"{" if is_damaged else intact)
     film.tree.deliver("N_2_01of01", flavour="alpha8")
-    assert film.tree.run_here() == 0
+    assert film.tree.run_here() == int(is_damaged)
+    finished.write_bytes(intact)
     away.rename(film.tree.settings.ingest_log)
     assert film.tree.run_here() == 1 and film.tree.held() == {"N_2_01of01": "doubtful_confirmation"}
 

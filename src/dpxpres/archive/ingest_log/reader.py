@@ -151,14 +151,16 @@ def _queued(context: Context) -> dict[str, str]:
 
 
 def _had_a_log(context: Context) -> bool:
-    """Whether a log was ever read for a sequence in the tree, or for the one that finished last."""
+    """Whether a log may ever have been read for a sequence in the tree, or for the one that finished last."""
     records, began = context.records, time.monotonic()
     if began < _no_log_until.get(context.layout.root, began):
         return False
-    known: list[Record | None] = [*records.legible()]
-    if finished := records.finished():
-        with suppress(FormatError):
+    try:
+        known = [*map(records.load, records.names())]
+        if finished := records.finished():
             known.append(records.load_finished(max(finished, key=lambda one: one.stamp)))
+    except (FormatError, PermissionError):
+        return True
     sent = (record.hand_over for record in known if record and record.hand_over)
     had_one = any(one.log is LogAtHandOver.READ or one.heard for one in sent)
     if not had_one and len(known) + len(finished) >= listings.FEWEST_KEPT:
