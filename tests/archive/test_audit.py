@@ -21,8 +21,10 @@ from dpxpres.archive.audit import auditing, checking, ledger
 from dpxpres.containers.matroska import reversibility
 from dpxpres.formats import premis, xml
 from dpxpres.pipeline import run
+from dpxpres.pipeline.status import needs, page
 from dpxpres.system.storage import Storage
-from dpxpres.tree.layout import Chore
+from dpxpres.tree.layout import Chore, Place, Stage
+from dpxpres.tree.troubles import Waits
 
 
 @pytest.fixture
@@ -96,6 +98,38 @@ def test_a_damaged_file_is_told_once_and_needs_attention_until_it_is_replaced(tr
     shutil.copy(films["v1"], shelf / "a.mkv")
     assert silent(tree("audit", shelf)) and troubles(tree) == []
     assert outcomes(tree, shelf / "a.mkv") == ["success", "fail", "fail", "success"]
+
+
+def open_files_naming(tree, word):
+    files = [path for path in tree.root.rglob("*") if path.is_file() and word.encode() in path.read_bytes()]
+    steps = {file: [file, *(up for up in file.parents if up.is_relative_to(tree.root))] for file in files}
+    return [file.name for file in files if all(step.stat().st_mode & 0o005 for step in steps[file])]
+
+
+def write_report(tree):
+    content, allowed = page.render(needs.gather(tree.settings, tree.layout), all_thumbnails=False)
+    page.save(content, tree.root / "report.html", allowed)
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "is_told"),
+    [("N_1_01of01.tar", 0o644, True), ("no_record.tar", 0o600, True), ("no_record.TAR", 0o600, False)],
+)
+def test_only_those_who_may_read_a_damaged_film_learn_its_files_names(tree, tmp_path, caplog, name, mode, is_told):
+    folder = tree.deliver("N_1_01of01", frames=1, place=Place.WRAP, scan="secret", width=16, height=16)
+    frame = next(folder.rglob("*.dpx")).read_bytes()
+    folder.chmod(0o700)
+    tree.run_here(Stage.TAR)
+    packed = (tree.settings.ingest_dir / "N_1_01of01.tar").read_bytes()
+    (copy := tmp_path / "shelf" / name).parent.mkdir()
+    copy.write_bytes(flipped(packed, packed.index(frame) + len(frame) - 1))
+    copy.chmod(mode)
+    assert (audit_here(tree, copy), audit_here(tree, copy, 0)) == (1, 0)
+    write_report(tree)
+    assert open_files_naming(tree, "secret") == []
+    assert len(open_files_naming(tree, "It has failed its check.")) >= 2  # The account and the PREMIS file.
+    (trouble,) = Waits(tree.layout, Storage()).all()
+    assert ("secret" in trouble.problem, "secret" in caplog.text) == (is_told, is_told)
 
 
 @pytest.mark.slow

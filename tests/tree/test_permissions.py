@@ -149,3 +149,16 @@ def test_a_hold_that_was_closed_by_hand_still_shows_as_one(tree):
     give_away(next(tree.layout.holds.iterdir()), 0o600)
     code, shown = cron(tree, "status")
     assert code == 0 and f"{NAME} is held in dpx_to_assess" in shown and "denied" not in shown
+
+
+@pytest.mark.slow
+def test_status_tells_others_of_a_bad_copy_with_one_line_for_the_closed_records(tree, tmp_path):
+    for name in (NAME, "N_2_01of01"):
+        tree.deliver(name, frames=1, place=Place.WRAP, width=16, height=16).chmod(0o700)
+    tree.run_here(Stage.TAR)
+    (copy := tmp_path / f"{NAME}.tar").write_bytes(b"damaged")
+    tree("audit", copy, expect=1)
+    for path in (*tree.layout.records.glob("*.json"), *tree.layout.waits.glob("audit.*")):
+        give_away(path, 0o600)
+    _, shown = cron(tree, "status")
+    assert "has failed its check" in shown and "may not read 2 records" in shown and "denied" not in shown

@@ -16,12 +16,13 @@ from dpxpres.archive.observations import KnownCopy, Location, Outcome
 from dpxpres.archive.volumes import require_lasting
 from dpxpres.containers import tape_order, whole_file
 from dpxpres.system import identity, ltfs
+from dpxpres.system.audience import EVERYONE
 from dpxpres.system.errors import DpxpresError, UsageError, explain
 from dpxpres.system.identity import Identity
 from dpxpres.system.s3 import S3Path, absolute, path_from
 from dpxpres.system.units import count_text
 from dpxpres.tools import execution
-from dpxpres.tree import volumes
+from dpxpres.tree import access, volumes
 from dpxpres.tree.context import Context
 from dpxpres.tree.stage_run import Run
 from dpxpres.tree.troubles import AUDIT, Waits
@@ -209,13 +210,25 @@ def _check(
                 elif verdict:
                     if verdict.outcome is Outcome.FAILED:
                         verdict = _as_replacement(context, ledger, file, verdict)
-                    _add(ledger, in_audit, file, verdict)
+                    _add_and_tell(this, ledger, in_audit, file, verdict)
                     tried[file] = None
-                    if verdict.outcome is Outcome.FAILED:
-                        reporting.tell_of_failure(this, ledger, file)
-                    else:
-                        context.note(f"{file}: {verdict.summary or verdict.note}")
     return tried
+
+
+def _add_and_tell(this: Run, ledger: Ledger, in_audit: AuditedFolders, file: Path, verdict: FileCheck) -> None:
+    """Anyone may read the account, so the details of a private file go only to its closed log and trouble."""
+    about = access.subject(this.context.layout, str(file), file.stem)
+    readers = EVERYONE if isinstance(file, S3Path) else access.readers_of(file)
+    is_public = about.allowed.is_public and readers is not None and readers.is_public
+    stored = (
+        verdict if is_public or not verdict.for_others else replace(verdict, note=verdict.for_others, summary="")
+    )
+    _add(ledger, in_audit, file, stored)
+    told = stored if about.allowed.is_public else verdict  # By the name alone, a log may take it to be public.
+    if told.outcome is Outcome.FAILED:
+        reporting.tell_of_failure(this, ledger, file, told.note)
+    else:
+        this.context.note(f"{file}: {told.summary or told.note}", about=about)
 
 
 def _as_replacement(context: Context, ledger: Ledger, file: Path, failed: FileCheck) -> FileCheck:
@@ -225,9 +238,12 @@ def _as_replacement(context: Context, ledger: Ledger, file: Path, failed: FileCh
     try:
         added, verified = replacing.record(context, file)
     except (DpxpresError, OSError) as error:
-        return replace(failed, note=f"{failed.note} It cannot replace the original: {explain(error)}")
-    contents = replacing.contents_digest(verified)
-    return replace(failed, outcome=Outcome.PROVED, note=added.evidence, md5=added.md5, contents=contents)
+        note = f"{failed.note} It cannot replace the original: {explain(error)}"
+        return replace(failed, note=note, for_others=f"It cannot replace the original. {checking.WITHHELD}")
+    proved = replace(failed, outcome=Outcome.PROVED, md5=added.md5, contents=replacing.contents_digest(verified))
+    return replace(
+        proved, note=added.evidence, for_others=f"It replaces the original, and has the MD5 {added.md5}."
+    )
 
 
 def _add(ledger: Ledger, in_audit: AuditedFolders, file: Path, verdict: FileCheck) -> None:

@@ -16,6 +16,8 @@ from dpxpres.system.s3 import S3Path
 # A server's stored CRC stays the same while the bytes decay. But downloads are paid for, so they are kept rare.
 UNREAD_SECONDS = 365 * 24 * 3600
 _NOT_DOWNLOADED = "It was not downloaded."  # In a stored note, this tells a look at the CRC from a reading.
+WITHHELD = "It is private, so the details are for those who may read it: `dpxpres verify` gives them."
+_FAILED_IN_PRIVATE = f"It has failed its check. {WITHHELD}"
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,13 @@ class Due:
 @dataclass(frozen=True)
 class FileCheck:
     outcome: Outcome
-    note: str
+    note: str  # It may name the files inside.
     size: int
     mtime_ns: int
     md5: str = ""
     contents: str = ""
     summary: str = ""  # Shown in place of a note that lists every checksum which the file matches.
+    for_others: str = ""  # The note with none of a reader's own words. Empty if it has none anyway.
 
 
 def stamp(file: Path) -> tuple[int, int] | None:
@@ -55,7 +58,7 @@ def check(settings: Settings, deadline: float | None, due: Due, threads: int) ->
     except (FormatError, VerificationError, OSError) as error:
         if isinstance(error, OSError) and not is_bad_medium(error):
             raise
-        verdict = FileCheck(Outcome.FAILED, str(explain(error)), *before)
+        verdict = FileCheck(Outcome.FAILED, str(explain(error)), *before, for_others=_FAILED_IN_PRIVATE)
     else:
         if verified.proved:
             note = f"It matches {some_of([*verified.inside, *verified.matched])}."
@@ -65,6 +68,8 @@ def check(settings: Settings, deadline: float | None, due: Due, threads: int) ->
             note = "It was read whole, and its MD5 is kept for the next check."
         outcome = Outcome.PROVED if verified.proved else Outcome.UNPROVED
         verdict = FileCheck(outcome, " ".join((note, *verified.warnings)), *before, verified.digests["md5"])
+        if verified.warnings:
+            verdict = replace(verdict, for_others=f"{note} There are warnings. {WITHHELD}")
         if verified.proved:
             summary = " ".join(("proved.", *verified.warnings))
             verdict = replace(verdict, contents=contents_digest(verified), summary=summary)

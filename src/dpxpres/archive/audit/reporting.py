@@ -29,13 +29,16 @@ def tell_of_damaged_histories(run: Run, ledger: Ledger) -> None:
         _tell(run, "", error, error.problem)
 
 
-def tell_of_failure(run: Run, ledger: Ledger, path: Path) -> None:
-    """A replacement that fails too is a new trouble, or silence would suggest that it had passed."""
+def tell_of_failure(run: Run, ledger: Ledger, path: Path, note: str = "") -> None:
+    """A replacement that fails too is a new trouble, or silence would suggest that it had passed.
+
+    `note` is of a check that has just been made. The account may have less.
+    """
     audited, stamp = ledger.files[path], None
     with suppress(OSError):
         stamp = checking.stamp(path)
     if stamp and audited.is_as_checked(stamp):  # Otherwise its trouble stays until the replacement is checked.
-        problem = audited.latest.note.replace(f"{audited.where.path} ", "It ", 1)
+        problem = (note or audited.latest.note).replace(f"{audited.where.path} ", "It ", 1)
         cure = _by_store(run, path) + f"{verify.REPAIR} The next audit checks what you put in its place. "
         cure += "If it was changed on purpose, "
         _tell_of_copy(run, ledger, path, problem, cure + _say_so(run, path), f"failed {stamp[0]} {stamp[1]}")
@@ -49,7 +52,11 @@ def _tell_of_copy(run: Run, ledger: Ledger, path: Path, problem: str, cure: str,
         problem += f" It is a copy{where.on_which}."
     if where.tape or ledger.shelved.get(path):
         key += f" {audited.volume_id}"
-    _tell(run, path, DpxpresError(problem, cure, about=audited.volume_id), key)
+    stored = troubles.Waits(run.context.layout, run.context.storage).path(troubles.AUDIT, str(path), key)
+    if checking.WITHHELD in problem and os.path.lexists(stored):  # That has the details, so it stays as it is.
+        run.troubles.not_looked_at(stored)
+    else:
+        _tell(run, path, DpxpresError(problem, cure, about=audited.volume_id), key, names=[path.stem])
 
 
 def note_confirmed_copies_that_have_gone(ledger: Ledger, in_audit: AuditedFolders) -> None:
@@ -156,7 +163,8 @@ def _tell_of_unchecked(run: Run, in_audit: AuditedFolders, errors: Mapping[Path,
     for folder, files in by_folder.items():
         first, paths = errors[files[0]], list(map(str, files))
         problem = f"{count_text(len(files), 'file')} could not be checked: {some_of(paths, 3)}. {first.problem}"
-        _tell(run, folder, DpxpresError(problem, first.cure), *paths[:_MOST_TOLD_APART])
+        error = DpxpresError(problem, first.cure)
+        _tell(run, folder, error, *paths[:_MOST_TOLD_APART], names=[paths[0], files[0].stem])
 
 
 def _by_store(run: Run, path: Path) -> str:
@@ -171,8 +179,9 @@ def _say_so(run: Run, path: Path) -> str:
     return f"say so: {shlex.join(words)}"
 
 
-def _tell(run: Run, subject: Path | str, error: DpxpresError, *keys: str) -> None:
+def _tell(run: Run, subject: Path | str, error: DpxpresError, *keys: str, names: Sequence[str] = ()) -> None:
+    """It is as closed as the files and sequences in `names`. A copy may be more open than its film."""
     told = run.troubles.new
-    run.troubles.report(run.context, troubles.AUDIT, str(subject), error, keys=keys)
+    run.troubles.report(run.context, troubles.AUDIT, str(subject), error, keys=keys, names=names)
     if run.troubles.new > told:
         run.tell_hooks()

@@ -38,6 +38,7 @@ _COUNTED_AS = {  # Every other kind counts among the `troubles`.
     Trouble.STAGE_STOPPED: "stopped_stages",
     Trouble.UNREADABLE: "unreadable",
 }
+_FOR_READERS = "`dpxpres status` shows them to a user who may read the deliveries."
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,10 @@ def _of_error(error: DpxpresError) -> Concern:
     return Concern(Trouble.UNREADABLE, error.problem, error.cure)
 
 
+def _is_closed(path: Path | str) -> bool:
+    return os.path.exists(path) and not os.access(path, os.R_OK)
+
+
 def _of_stopped_stages(
     settings: Settings, layout: Layout, state: TreeState, patience: timedelta
 ) -> Iterator[Concern]:
@@ -141,10 +146,9 @@ def _of_lost_troubles(layout: Layout) -> Iterator[Concern]:
     """On a full disk, an empty file may be the only trace of a trouble."""
     waits = Waits(layout, READ_ONLY)
     unread = [path for path in waits.paths() if waits.get(path) is None and os.path.lexists(path)]
-    if closed := [path for path in unread if os.path.exists(path) and not os.access(path, os.R_OK)]:
+    if closed := [path for path in unread if _is_closed(path)]:
         problem = f"This user may not read {count_text(len(closed), 'note')} of troubles or waits."
-        cure = "`dpxpres status` shows them to a user who may read the deliveries."
-        yield Concern(Trouble.UNREADABLE, problem, cure)
+        yield Concern(Trouble.UNREADABLE, problem, _FOR_READERS)
     if lost := [path.name for path in sorted({*unread} - {*closed})]:
         problem = f"Notes of troubles or waits in {layout.waits} cannot be read: {some_of(lost, 3)}."
         cure = "See whether the disk is full. Remove any that the next run leaves."
@@ -165,7 +169,11 @@ def _of_bad_copies(layout: Layout, state: TreeState, patience: timedelta) -> Ite
     files, errors = holdings.gather(layout, *bad)
     if bad - {file.file_name for file in files if file.record}:  # A copy may be known by another name.
         files, errors = holdings.gather(layout)
-    yield from map(_of_error, errors)
+    closed = [one for one in errors if _is_closed(one.about)]
+    yield from (_of_error(one) for one in errors if one not in closed)
+    if closed:
+        problem = f"This user may not read {count_text(len(closed), 'record')}, so some bad news may not be shown."
+        yield Concern(Trouble.UNREADABLE, problem, _FOR_READERS)
     for file in files:
         news = file.standing.bad_news() if file.standing else []
         if news and not file.is_superseded and file.name not in told:

@@ -7,11 +7,13 @@ from pathlib import Path
 from dpxpres.pipeline.status.state import Concern, SequenceState, TreeState
 from dpxpres.system import audience
 from dpxpres.system.audience import Audience
+from dpxpres.system.dry_run import READ_ONLY
 from dpxpres.system.errors import some_of
 from dpxpres.tree import access
 from dpxpres.tree.layout import Layout
 from dpxpres.tree.record import Record
 from dpxpres.tree.records import Records
+from dpxpres.tree.troubles import AUDIT, Waits
 
 HIDDEN = "private"
 
@@ -21,7 +23,8 @@ def readers(layout: Layout, *, of_everything: bool) -> Audience:
 
     A tree that has only public films has nothing to hide, however closed its own folders are.
     """
-    of_films = access.audience_for_everything(layout)
+    audited = audience.of((), behind=Waits(layout, READ_ONLY).paths(AUDIT))  # Such a file may have no record.
+    of_films = access.audience_for_everything(layout) & audited
     if of_films.is_public:
         return of_films
     above = [parent for parent in layout.records.parents if parent.is_relative_to(layout.root)]
@@ -30,12 +33,14 @@ def readers(layout: Layout, *, of_everything: bool) -> Audience:
 
 
 def closed_to(allowed: Audience, records: Records, state: TreeState, shown: Iterable[Record | None]) -> set[str]:
-    """The sequences whose record, hold or thumbnails some of those readers may not see."""
+    """The sequences whose record, hold, thumbnails or audit's trouble some of those readers may not see."""
     named = {name for concern in state.concerns for name in concern.names}
     paths = [(name, records.path(name)) for name in {*named, *(folder.name for folder in state.folders)}]
     paths += [(one.name, records.layout.errors_log(one.name)) for one in state.folders if one.hold]
     paths += [(one.name, records.layout.finished_records / one.file_name) for one in state.finished]
     paths += [(one.name, records.files_of(one)) for one in (*shown, *(f.record for f in state.folders)) if one]
+    waits = Waits(records.layout, READ_ONLY)
+    paths += [(Path(wait.subject).stem, path) for path in waits.paths(AUDIT) if (wait := waits.get(path))]
 
     def is_closed(path: Path) -> bool:
         try:
