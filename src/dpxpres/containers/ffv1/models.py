@@ -6,6 +6,7 @@ depth. Numbers in brackets are sections of RFC 9043.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from dpxpres.containers.ffv1 import interface
@@ -102,6 +103,7 @@ def best(sizes: dict[Model, int]) -> Model:
     return min((one for one in sizes if sizes[one] <= limit), key=lambda one: sizes[one] / (1 + one.allowance))
 
 
+@lru_cache(maxsize=64)
 def extradata(model: Model, raster: Raster, columns: int, rows: int) -> bytes:
     """The configuration record [4.2]. It has no initial states, as RAWcooked and MediaConch reject them."""
     if rows > columns:
