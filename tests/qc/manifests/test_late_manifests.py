@@ -262,3 +262,23 @@ def test_a_list_stays_while_a_piece_that_it_lists_has_a_damaged_record(tree):
     assert (tree.run_here(Stage.ASSESS), tree.held()) == (1, {"N_1_02of02": "manifest"})
     tree.records.path("N_1_02of02").write_text("{")
     assert (tree.run_here(Stage.ASSESS), file.exists()) == (1, True)
+
+
+def test_a_missing_frame_is_not_excused_by_another_reels_list_of_that_name_size_and_date(tree):
+    for seed, name in enumerate(["N_1_01of02", "N_1_02of02"]):
+        folder = tree.deliver(name, frames=5, width=16, height=16, seed=seed)
+        frames = sorted(folder.rglob("*.dpx"))
+        lines = (f"{hashlib.md5(one.read_bytes()).hexdigest()}  {one.relative_to(folder)}\n" for one in frames)
+        put(folder.parent / "checksums.md5", "".join(lines))
+        if seed:
+            frames[-1].unlink()
+        tree.run_here(Stage.ASSESS)
+    assert tree.held() == {"N_1_02of02": "manifest"}
+
+
+def test_a_list_that_comes_after_the_deletion_is_not_taken_for_one_of_its_name_size_and_date(tree):
+    delivery = ingested(tree, damaged=False)
+    put(delivery.list, line := delivery.list.read_text())
+    assert (tree.run_here(Stage.ASSESS, Stage.CLEAN_UP), delivery.list.exists()) == (0, False)
+    put(delivery.list, "0" * 32 + line[32:])
+    assert tree.run_here(Stage.ASSESS) == 1 and "came after the frames" in tree.log(Stage.ASSESS)

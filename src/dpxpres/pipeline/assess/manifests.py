@@ -18,14 +18,14 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from dpxpres.pipeline.assess import losses, whole_film
+from dpxpres.pipeline.assess.kept_lists import is_kept, is_note_of, keep, kept_copy
 from dpxpres.pipeline.assess.whole_film import LateList
 from dpxpres.qc.manifests import loose_index, loose_manifests, vendor_manifests
 from dpxpres.qc.manifests.loose_index import Lying
 from dpxpres.qc.manifests.loose_manifests import Loose, is_all_for, stamp_in
 from dpxpres.qc.manifests.vendor_manifests import Computed, ManifestCheck
-from dpxpres.system import hashing, identity, listings, uncached
+from dpxpres.system import identity, listings, uncached
 from dpxpres.system.errors import DpxpresError, FormatError, ListMismatchError, some_of
-from dpxpres.system.storage import free_name
 from dpxpres.tree import films, findings, inventory, scans
 from dpxpres.tree.context import Context, NotYet
 from dpxpres.tree.findings import Check, Finding, Level
@@ -41,34 +41,11 @@ _PAIRS_HEADING = b"dpxpres matched checksums, version 1"
 _CHECKS = (Check.MANIFEST, Check.UNREAD_LIST)
 
 
-def _kept_copy(context: Context, record: Record, name: str) -> Path:
-    """Where a list that lay beside the folder is kept."""
-    return context.records.files_of(record) / "manifests" / name
-
-
-def _keep(context: Context, file: Path, kept: Path) -> None:
-    """Keep a synced copy of a list, unless it is past the limit. Any earlier list at `kept` is set aside."""
-    if _is_kept(file, kept):
-        return
-    storage = context.storage
-    storage.make_folder(kept.parent, below=context.layout.assessments)
-    if kept.exists():
-        storage.make_folder(kept.parent / "replaced")
-        storage.move(kept, free_name(kept.parent / "replaced" / kept.name))
-    if not loose_manifests.is_too_large(file):
-        storage.copy(file, kept)
-
-
-def _is_kept(file: Path, kept: Path) -> bool:
-    is_alike = kept.exists() and kept.stat().st_size == file.stat().st_size
-    return is_alike and hashing.md5_file(kept, uncached=True) == hashing.md5_file(file)
-
-
 def inherit(context: Context, record: Record, earlier: Record) -> Record:
     """The record with the lists that its folder had beside it under an earlier name. The caller saves it."""
-    own = [one for one in earlier.lists_beside if _kept_copy(context, earlier, one.kept_as).exists()]
+    own = [one for one in earlier.lists_beside if kept_copy(context, earlier, one.kept_as).exists()]
     for one in own:
-        _keep(context, _kept_copy(context, earlier, one.kept_as), _kept_copy(context, record, one.kept_as))
+        keep(context, kept_copy(context, earlier, one.kept_as), kept_copy(context, record, one.kept_as))
     return replace(record, lists_beside=tuple(own), lists_sifted=())
 
 
@@ -160,7 +137,7 @@ def problem(context: Context, record: Record) -> str:
 
 def _readable_copy(context: Context, place: Place, record: Record, seen: ListBeside) -> Path:
     """The kept copy, or the list itself where it is too large to keep or a dry run has only pretended to."""
-    if (kept := _kept_copy(context, record, seen.kept_as)).exists():
+    if (kept := kept_copy(context, record, seen.kept_as)).exists():
         return kept
     namesakes = _namesakes(context, seen.name, (place, Place.ASSESS, *Place))
     return next((one.file for one in sorted(namesakes, key=lambda one: one.mark != seen.stamp)), kept)
@@ -304,7 +281,7 @@ def _with_new_lists(context: Context, place: Place, record: Record, listed: Inve
             if called is not None:
                 if not _has_arrived(context, loose):
                     raise NotYet(f"its manifest {name} may still be arriving (settle_seconds).")
-                _keep(context, loose.file, _kept_copy(context, record, seen[-1].kept_as))
+                keep(context, loose.file, kept_copy(context, record, seen[-1].kept_as))
                 has_new_list = True
         except FileNotFoundError:
             if loose.file.exists():
@@ -321,16 +298,11 @@ def _with_new_lists(context: Context, place: Place, record: Record, listed: Inve
 def _noted_earlier(context: Context, record: Record, loose: Loose) -> ListBeside | None:
     """The folder's note of this very list, where only its mark has changed since."""
     for one in record.lists_beside:
-        if one.called is not None and (one.name, stamp_in(one.stamp)) == (loose.file.name, loose.stamp):
+        if one.called is not None and one.name == loose.file.name:
             is_anothers = any(other.mark == one.stamp for other in _namesakes(context, one.name))
-            if not is_anothers and _says_the_same(loose.file, _kept_copy(context, record, one.kept_as)):
+            if not is_anothers and is_note_of(context, record, one, loose.mark, loose.file):
                 return one
     return None
-
-
-def _says_the_same(file: Path, kept: Path) -> bool:
-    """A list that is too large is neither kept nor compared, so its bytes make no difference."""
-    return _is_kept(file, kept) if kept.exists() else loose_manifests.is_too_large(file)
 
 
 def _with_list(context: Context, earlier: Sequence[ListBeside], new: ListBeside) -> tuple[ListBeside, ...]:
@@ -488,7 +460,7 @@ def _clear(context: Context, loose: Loose, late: LateList, readers: _Readers) ->
         raise DpxpresError(late.problem, late.cure, about=f"{loose.file.name} {loose.stamp}")
     if _is_spent(context, loose, late, readers) and not context.storage.skips(f"clear away {loose.file}"):
         for key in late.passed:
-            _keep(context, loose.file, _kept_copy(context, Record("", key), loose.file.name))
+            keep(context, loose.file, kept_copy(context, Record("", key), loose.file.name))
         context.storage.remove_file(loose.file)
         readers.beside[loose.file.parent].discard(loose.file.name)
         context.note(f"{loose.file.name} has been checked, and is now with its folders' assessment files.")
@@ -513,4 +485,4 @@ def _is_spent(context: Context, loose: Loose, late: LateList, readers: _Readers)
     if not is_all_for(loose.file, called, readers.beside[loose.file.parent]):
         return False
     keepers = [(one, seen) for one, seen in looks if seen.called is not None and not (waiting and one.deletion)]
-    return all(_is_kept(loose.file, _kept_copy(context, one, seen.kept_as)) for one, seen in keepers)
+    return all(is_kept(loose.file, kept_copy(context, one, seen.kept_as)) for one, seen in keepers)

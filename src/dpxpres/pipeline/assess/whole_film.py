@@ -9,6 +9,7 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from dpxpres.formats import stored
+from dpxpres.pipeline.assess.kept_lists import is_note_of
 from dpxpres.qc.manifests import loose_index, loose_manifests, signs
 from dpxpres.qc.manifests.claims import Claim, folder_of
 from dpxpres.qc.manifests.loose_manifests import Loose, stamp_in
@@ -81,9 +82,10 @@ def paths_sharing(context: Context, record: Record, beside: ListBeside, file: Pa
     part = Part.of(record.name)
     if beside.called or part.whole == 1 or not file.exists():
         return []
-    paths, judged, shared = [], {record.name}, (beside.name, stamp_in(beside.stamp), "")
+    paths, judged = [], {record.name}
     for other in (one for pieces in _deliveries(context, part.film) for one in pieces):
-        if any((one.name, stamp_in(one.stamp), one.called) == shared for one in other.lists_beside):
+        seen = (one for one in other.lists_beside if (one.name, one.called) == (beside.name, ""))
+        if any(is_note_of(context, other, one, beside.stamp, file) for one in seen):
             judged.add(other.name)
             if _first_name(other) != _first_name(record):
                 paths += [entry.path for entry in _inventory(context, other).files]
@@ -164,9 +166,9 @@ def compare_with_deleted(context: Context, lying: Sequence[Loose], in_tree: Sequ
     return [*found.values()]
 
 
-def _has_checked(record: Record, loose: Loose) -> bool:
-    seen = (one for one in record.lists_beside if one.called is not None)
-    return any((one.name, stamp_in(one.stamp)) == (loose.file.name, loose.stamp) for one in seen)
+def _has_checked(context: Context, record: Record, loose: Loose) -> bool:
+    seen = (one for one in record.lists_beside if one.called is not None and one.name == loose.file.name)
+    return any(is_note_of(context, record, one, loose.mark, loose.file) for one in seen)
 
 
 def _compare(
@@ -178,7 +180,7 @@ def _compare(
         has_come_again = any(
             name in present for name in {*names} - {one.name for one in pieces if not one.deletion}
         )
-        deleted = [one for one in pieces if one.deletion and not _has_checked(one, loose)]
+        deleted = [one for one in pieces if one.deletion and not _has_checked(context, one, loose)]
         film = Part.of(pieces[0].name).film
         if not deleted or (has_come_again and {one.name for one in pieces}.isdisjoint(claimants)):
             continue
