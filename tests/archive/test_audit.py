@@ -112,10 +112,9 @@ def write_report(tree):
 
 
 @pytest.mark.parametrize(
-    ("name", "mode", "is_told"),
-    [("N_1_01of01.tar", 0o644, True), ("no_record.tar", 0o600, True), ("no_record.TAR", 0o600, False)],
+    ("name", "mode"), [("N_1_01of01.tar", 0o644), ("no_record.tar", 0o600), ("no_record.TAR", 0o600)]
 )
-def test_only_those_who_may_read_a_damaged_film_learn_its_files_names(tree, tmp_path, caplog, name, mode, is_told):
+def test_only_those_who_may_read_a_damaged_film_learn_its_files_names(tree, tmp_path, caplog, name, mode):
     folder = tree.deliver("N_1_01of01", frames=1, place=Place.WRAP, scan="secret", width=16, height=16)
     frame = next(folder.rglob("*.dpx")).read_bytes()
     folder.chmod(0o700)
@@ -129,7 +128,7 @@ def test_only_those_who_may_read_a_damaged_film_learn_its_files_names(tree, tmp_
     assert open_files_naming(tree, "secret") == []
     assert len(open_files_naming(tree, "It has failed its check.")) >= 2  # The account and the PREMIS file.
     (trouble,) = Waits(tree.layout, Storage()).all()
-    assert ("secret" in trouble.problem, "secret" in caplog.text) == (is_told, is_told)
+    assert "secret" in trouble.problem and "secret" in caplog.text
 
 
 @pytest.mark.slow

@@ -196,6 +196,14 @@ def test_a_file_that_lacks_a_frame_replaces_the_old_one_only_on_a_persons_word(f
     assert "on the word of" in replacement["evidence"] and "is missing from it" in replacement["evidence"]
 
 
+def test_the_frame_that_a_private_replacement_lacks_is_not_named_for_all_to_read(film, kept):
+    pack_afresh(kept[0], without=-1)
+    kept[0].chmod(0o600)
+    film.tree("confirm", NAME, "--copy", kept[0], "--replacement", "--trust")
+    (replacement,) = where(film.tree, NAME)[0]["replacements"]
+    assert "on the word of" in replacement["evidence"] and ".dpx" not in replacement["evidence"]
+
+
 def test_a_file_that_only_audits_know_is_replaced_on_what_they_found_in_it(tree, tmp_path):
     (shelf := tmp_path / "shelf").mkdir()
     dpxpres("pack", tree.deliver("old", frames=2, width=16, height=16), "-o", file := shelf / "old.mkv")

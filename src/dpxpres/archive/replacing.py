@@ -54,7 +54,10 @@ def record(context: Context, file: Path, *, on_trust: bool = False) -> tuple[Rep
     if not is_same and not on_trust:
         command = f"dpxpres confirm {file.stem} --copy PATH --replacement --trust"
         raise VerificationError(why, f"If it is to stand for the original all the same, say so: `{command}`.")
-    why = why if is_same else f"That is on the word of {access.user()}. {why}"
+    if not is_same:
+        is_public = access.subject(context.layout, str(file.absolute()), file.stem).allowed.is_public
+        why = why if is_public else "Its files are not shown to be the original's."  # Anyone may read this.
+        why = f"That is on the word of {access.user()}. {why}"
     evidence = f"{file}, with the MD5 {md5}, replaces the file with the MD5 {original.md5}. {why}"
     added = Replacement(now(), file.name, original.md5, md5, file.stat().st_size, evidence)
     replacements.add(context.layout, context.storage, added)

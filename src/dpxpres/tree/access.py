@@ -70,7 +70,7 @@ def audience_for_news(layout: Layout, subject: str) -> audience.Audience:
     A record is as closed as its delivery. Until there is one, the hold or the folder speaks for it.
     """
     if os.path.isabs(subject):
-        return (readers_of(subject) if subject.endswith((".mkv", ".tar")) else None) or audience.EVERYONE
+        return (readers_of(subject) if subject.lower().endswith((".mkv", ".tar")) else None) or audience.EVERYONE
     if not subject or "/" in subject:
         return audience.EVERYONE
     witnesses = (
