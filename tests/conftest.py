@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import sys
@@ -94,6 +95,16 @@ def _no_settings_from_outside(monkeypatch):
     for name in list(os.environ):
         if name.startswith("DPXPRES_") or name in ("GLOBAL_LOG", "MD5_PATH", "POLICY_DPX", "POLICY_RAWCOOK"):
             monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def _no_logging_left_behind():
+    """A command that runs in this process sets the logger up, which would change what later tests capture."""
+    logger = logging.getLogger("dpxpres")
+    level, handlers, propagate = logger.level, [*logger.handlers], logger.propagate
+    yield
+    logger.setLevel(level)
+    logger.handlers, logger.propagate = handlers, propagate
 
 
 @pytest.fixture(scope="session")

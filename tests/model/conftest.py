@@ -1,5 +1,4 @@
 import functools
-import logging
 from pathlib import Path
 
 import pytest
@@ -42,9 +41,3 @@ def _a_clock_and_quick_judges(monkeypatch):
     for module, names in judges.items():
         for name in names:
             monkeypatch.setattr(module, name, functools.partial(_asked_once, getattr(module, name)))
-    logger = logging.getLogger("dpxpres")
-    level = logger.level
-    for name in ("handlers", "propagate"):  # The command sets these.
-        monkeypatch.setattr(logger, name, getattr(logger, name))
-    yield
-    logger.setLevel(level)
