@@ -57,6 +57,7 @@ class World:
         self.scans = []
         self.offered = {}  # What is in the ingest folder, by name.
         self.told = set()  # Each message that has been mailed, until something new happens to its film.
+        self.ran = {}  # When cron last ran each command to its end.
         self.heard_of = set()  # The films that a person has been told of.
 
     def say(self, move, *films):
@@ -91,15 +92,24 @@ class World:
         """Returns the lines that cron would mail."""
         code, mail = self.command(stage)
         self.history += [f"    mail: {line}" for line in mail]
+        self.ran[stage] = Clock.now()
         assert code == bool(mail), f"exit {code} with {len(mail)} messages"
         for line in mail:
-            assert _FILM.search(line) or self.ingest.may_be_at_fault(line), "a whole stage is in trouble"
+            is_explained = _FILM.search(line) or self.ingest.may_be_at_fault(line) or self._has_stopped(line)
+            assert is_explained, "a whole stage is in trouble"
             assert line not in self.told, f"mailed again: {line}"
             self.told.add(line)
             self.heard_of.update(_FILM.findall(line))
         for folder in self.folders():
             assert not self.hold_on(folder) or film_of(folder.name) in self.heard_of, f"{folder.name}: silent hold"
         return mail
+
+    def _has_stopped(self, line):
+        """Whether it tells of a stage that cron has indeed not run for `attention_days`."""
+        if not (stage := re.search(r"`(\S+)` last ran", line)):
+            return False
+        last = max(self.ran.get(command, datetime.min) for command in (stage[1], "run"))
+        return Clock.now() - last > timedelta(days=self.tree.settings.attention_days)
 
     def crash(self, after):
         """A run that is killed at that write: no later write of it reaches the disk."""
