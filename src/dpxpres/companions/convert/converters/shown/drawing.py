@@ -219,6 +219,5 @@ def _add(resources: Any, kind: str, name: Name, value: Any) -> None:
 
 
 def _direct(value: Any) -> Any:
-    """An object of its own belongs to its PDF, even if it is only a name."""
-    indirect = isinstance(value, pikepdf.Object) and value.is_indirect
-    return pikepdf.Object.parse(value.unparse(True)) if indirect else value
+    """An object belongs to the PDF that it was read from, even if it is only a name."""
+    return pikepdf.Object.parse(value.unparse(True)) if isinstance(value, pikepdf.Object) else value
