@@ -106,7 +106,7 @@ def test_long_files_are_read_ahead_for_their_second_read_and_none_stays_open(
 
 def test_a_file_that_spans_blocks_of_a_tar_is_opened_once_for_its_first_read(bench, reel, frame, monkeypatch):
     real, opened = os.open, []
-    monkeypatch.setattr(os, "open", lambda path, *rest: opened.append(path) or real(path, *rest))
+    monkeypatch.setattr(os, "open", lambda path, *rest, **more: opened.append(path) or real(path, *rest, **more))
     monkeypatch.setattr(members, "CHUNK", 512)
     source, written = bench.job(reel, ".tar").source, bytearray()
     descriptors = len(os.listdir("/proc/self/fd"))
