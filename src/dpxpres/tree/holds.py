@@ -295,11 +295,8 @@ class Holds:
         return list(filter(None, (_read(self.layout.holds / file) for file in files if file.endswith(".json"))))
 
     def put(self, hold: Hold) -> None:
-        path, allowed = (
-            self.path(hold.place, hold.name),
-            audience_for(self.layout, hold.place, hold.name, hold.reason),
-        )
-        self._explain(hold.name, [*self._others(hold.place, hold.name), hold])
+        path, allowed = self.path(hold.place, hold.name), self._audience(hold)
+        self._explain(hold.name, [*self._others(hold.place, hold.name), (hold, allowed)])
         if not allowed.is_public:
             self.storage.write(path.with_suffix(FOR_OTHERS), stored.render(hold.for_others()), replace=True)
         self.storage.limited_to(allowed).write(path, stored.render(hold), replace=True)
@@ -316,13 +313,17 @@ class Holds:
         if not any(self.get(place, name) for place in Place):
             self._explain(name, [])
 
-    def _others(self, place: Place, name: str) -> list[Hold]:
-        return list(filter(None, (self.get(other, name) for other in Place if other is not place)))
+    def _audience(self, hold: Hold) -> Audience:
+        return audience_for(self.layout, hold.place, hold.name, hold.reason)
 
-    def _explain(self, name: str, holds: list[Hold]) -> None:
+    def _others(self, place: Place, name: str) -> list[tuple[Hold, Audience]]:
+        found = filter(None, (self.get(other, name) for other in Place if other is not place))
+        return [(hold, self._audience(hold)) for hold in found]
+
+    def _explain(self, name: str, holds: list[tuple[Hold, Audience]]) -> None:
         lines, storage = [], self.storage
-        for hold in holds:
-            storage = storage.limited_to(audience_for(self.layout, hold.place, name, hold.reason))
+        for hold, allowed in holds:
+            storage = storage.limited_to(allowed)
             lines += [f"{hold.at:%Y-%m-%d %H:%M:%S} {name} is held in {hold.place.label} ({hold.reason.value})."]
             lines += [hold.problem, hold.cure, *filter(None, [hold.command(self.layout.root)]), ""]
         if lines:
