@@ -198,11 +198,8 @@ def md5s(
 
     size = hasher.lanes * max(1, min(_BATCH_FILES, len(files) // threads) // hasher.lanes)
     # A thread would read its lanes in turn. Where the files are worth it, each lane has a read under way instead.
-    if (
-        reads_ahead := uncached
-        and hasher.lanes > 1
-        and sum(one.size for one in files) > len(files) * hashing.BLOCK
-    ):
+    reads_ahead = uncached and hasher.lanes > 1 and sum(one.size for one in files) > len(files) * hashing.BLOCK
+    if reads_ahead:
         size, threads = hasher.lanes, max(1, threads // 2)  # Each lane now holds two blocks.
     batches = (files[start : start + size] for start in range(0, len(files), size))
     with ThreadPoolExecutor(threads * hasher.lanes) as readers:

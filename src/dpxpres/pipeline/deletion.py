@@ -114,10 +114,8 @@ def _require_unchanged(
 
 
 def _save_attributes(context: Context, place: Place, record: Record, listed: Inventory) -> None:
-    folder, saved = (
-        context.layout.sequence(place, record.name),
-        context.records.files_of(record) / attributes.FILE_NAME,
-    )
+    folder = context.layout.sequence(place, record.name)
+    saved = context.records.files_of(record) / attributes.FILE_NAME
     paths = [*access.folders_in(listed), *(entry.path for entry in listed.files)]
     if attributes.save(context.records.storage_for(record), folder, paths, saved):
         context.note(

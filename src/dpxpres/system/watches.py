@@ -25,9 +25,8 @@ _UNKNOWN_NAMES = "/"
 class Watcher:
     def __init__(self, descriptor: int, add_watch: Callable[[int, bytes, int], int]) -> None:
         self._descriptor, self._add_watch = descriptor, add_watch
-        self._folders = defaultdict[int, set[str]](
-            set
-        )  # By their watch's number. A folder may have several paths.
+        # By their watch's number. A folder may have several paths.
+        self._folders = defaultdict[int, set[str]](set)
         self._names = defaultdict[str, set[str]](set)
         self._rewrites = 0
 
